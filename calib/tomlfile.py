@@ -1,0 +1,92 @@
+"""Read a model or fit file and check it against its schema, with errors that a person can act on."""
+
+import tomllib
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from calib.errors import InputError, shorten, suggest
+from calib.text import decode
+
+FORMAT = 1
+LARGEST_FILE = 1_000_000
+
+
+class Table(BaseModel):
+    """A TOML table in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+Schema = TypeVar("Schema", bound=Table)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path and its rights.", path) from None
+    if len(raw) > LARGEST_FILE:
+        raise InputError("is over 1 MB, too large for a model or fit file. Check the path.", path)
+    return decode(raw).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse(text: str, schema: type[Schema], source: object) -> Schema:
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}. {_toml_advice(text, str(error))}", source) from None
+    version = content.get("format")
+    if version is None:
+        raise InputError(f"is missing. Make `format = {FORMAT}` the first line.", source, "format")
+    if type(version) is not int or version != FORMAT:
+        raise InputError(
+            f"this calib reads format {FORMAT}, not {version!r}. Correct it, or upgrade calib.",
+            source,
+            "format",
+        )
+    return validate(content, schema, source)
+
+
+def validate(content: Mapping[str, Any], schema: type[Schema], source: object) -> Schema:
+    try:
+        return schema.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key is both unknown and missing; the first is the more useful thing to say.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    location = [part for part in fault["loc"] if isinstance(part, str) and "[" not in part]
+    if fault["type"] == "extra_forbidden":
+        problem = f"unknown key. {suggest(location[-1], _keys_at(schema, location[:-1]), most=30)}"
+    elif fault["type"] == "missing":
+        problem = "is missing. Add it."
+    elif fault["type"] == "value_error":
+        problem = str(fault["ctx"]["error"])
+    elif fault["type"] in ("model_type", "dict_type"):
+        problem = f"should be a table, as in {{ key = value }}, not {shorten(repr(fault['input']))}."
+    else:
+        problem = f"{fault['msg'].removeprefix('Input ')}, not {shorten(repr(fault['input']))}."
+    raise InputError(problem, source, ".".join(location) or None)
+
+
+def _keys_at(schema: Any, location: list[str]) -> list[str]:
+    """The keys allowed in the table at `location`."""
+    if typing.get_origin(schema) is dict:
+        return _keys_at(typing.get_args(schema)[1], location[1:])
+    if not (isinstance(schema, type) and issubclass(schema, BaseModel)):
+        return [key for option in typing.get_args(schema) for key in _keys_at(option, location)]
+    fields = {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
+    return _keys_at(fields.get(location[0]), location[1:]) if location else list(fields)
+
+
+def _toml_advice(text: str, message: str) -> str:
+    if any(mark in text for mark in "“”‘’") and "Invalid value" in message:
+        return 'Replace curly quotation marks with straight ones (").'
+    if "\\" in text and ("escape" in message.lower() or "hex" in message.lower()):
+        return "Write a Windows path with forward slashes, or between 'single quotes'."
+    if "overwrite" in message or "twice" in message:
+        return "Give each name once."
+    return 'Text goes in "quotes", decimals take a point, and dates are written 2020-03-16.'
