@@ -1,9 +1,16 @@
 """What the data layer hands to a fit."""
 
 import datetime as dt
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from calib.arrays import Floats
+import numpy as np
+
+from calib.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 EPOCH = dt.date(1970, 1, 1)
 
@@ -18,6 +25,16 @@ def date_of(time: float) -> dt.date:
     return EPOCH + dt.timedelta(days=int(time // 1))
 
 
+def days_text(begin: float, end: float, dated: bool = True) -> str:
+    """The days from time `begin` to time `end`, both named as a file would date them."""
+    first, last = (str(date_of(day - 1)) if dated else f"day {day:g}" for day in (min(begin + 1, end), end))
+    return last if first == last else f"{first} to {last}"
+
+
+def count_text(value: float) -> str:
+    return f"{value:,.10g}"
+
+
 @dataclass(frozen=True)
 class Finding:
     """A fault in the data, and what was done about it."""
@@ -28,6 +45,11 @@ class Finding:
     begin: float | None = None
     end: float | None = None
     """The times it touches, on the series' clock; None if it touches the whole series."""
+
+    def touches(self, begin: float, end: float) -> bool:
+        if self.begin is None or self.end is None:
+            return True
+        return self.end > begin and (self.begin < end or self.end == end)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +70,72 @@ class Series:
     findings: tuple[Finding, ...] = ()
     checksums: tuple[tuple[str, str], ...] = ()
     """The name and SHA-256 of each file read."""
+    keep_unfinished: bool = False
+    """Whether `summed` keeps a last period that the data do not fill."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Columns `start`, `end` and `count`. Both days are inside the period."""
+        import pandas as pd
+
+        start, end = np.minimum(self.begin + 1, self.end), self.end
+        if self.dated:
+            days = [(day - 1).astype("int64").astype("datetime64[D]") for day in (start, end)]
+        else:
+            days = [_whole_if_possible(day) for day in (start, end)]
+        return pd.DataFrame({"start": days[0], "end": days[1], "count": _whole_if_possible(self.value)})
+
+    def between(self, begin: float, end: float) -> "Series":
+        """The periods or levels wholly inside a window, with the findings that touch it."""
+        inside = (self.begin >= begin) & (self.end <= end)
+        if self.is_level and self.dated:
+            inside &= self.end > begin  # The level at `begin` is the day before's.
+        straddling = ~inside & (self.end > begin) & (self.begin < end)
+        findings = [finding for finding in self.findings if finding.touches(begin, end)]
+        findings += [
+            self._left_out(index, "straddling period", "lies partly outside the dates asked for")
+            for index in np.flatnonzero(straddling)
+        ]
+        return replace(self._rows(inside), findings=tuple(findings))
+
+    def summed(self, every: int, origin: float) -> "Series":
+        """Counts summed into periods of `every` days from `origin`, or the last level in each.
+
+        A period ends at the report nearest to its boundary, so nothing is interpolated, and it
+        stops short at a stretch with no reports.
+        """
+        if not len(self.value):
+            return self
+        if self.is_level:
+            period = np.ceil((self.end - origin) / every)
+            return self._rows(np.append(period[1:] != period[:-1], True))
+        first = self._first_of_each_period(every, origin)
+        last = np.append(first[1:], len(self.value)) - 1
+        sums = replace(
+            self, begin=self.begin[first], end=self.end[last], value=np.add.reduceat(self.value, first)
+        )
+        unfinished = sums.end[-1] - sums.begin[-1] < every and (sums.end[-1] - origin) % every != 0
+        if self.keep_unfinished or not unfinished:
+            return sums
+        finding = sums._left_out(-1, "unfinished period", f"is shorter than {every} days")
+        return replace(sums._rows(slice(-1)), findings=(*self.findings, finding))
+
+    def _first_of_each_period(self, every: int, origin: float) -> Ints:
+        steps = np.arange(math.floor((self.begin[0] - origin) / every), (self.end[-1] - origin) / every)
+        boundaries = origin + every * steps
+        holder = np.minimum(np.searchsorted(self.end, boundaries), len(self.end) - 1)
+        nearer_its_end = self.end[holder] - boundaries <= boundaries - self.begin[holder]
+        after_a_gap = np.flatnonzero(self.begin[1:] != self.end[:-1]) + 1
+        first = np.unique(np.concatenate([[0], holder + nearer_its_end, after_a_gap]))
+        return first[first < len(self.end)]
+
+    def _rows(self, which: Bools | slice) -> "Series":
+        return replace(self, begin=self.begin[which], end=self.end[which], value=self.value[which])
+
+    def _left_out(self, index: int, kind: str, reason: str) -> Finding:
+        begin, end = float(self.begin[index]), float(self.end[index])
+        days, count = days_text(begin, end, self.dated), count_text(self.value[index])
+        return Finding(kind, f"The period {days} {reason}, so its count of {count} is left out.", begin, end)
+
+
+def _whole_if_possible(values: Floats) -> Floats | Ints:
+    return values.astype(np.int64) if np.all(values == np.round(values)) else values

@@ -1,0 +1,79 @@
+"""Nigeria's states by their usual spellings, and their populations."""
+
+import csv
+import re
+import unicodedata
+from functools import cache, lru_cache
+
+from calib.locations import shipped_folder
+
+NIGERIA = "Nigeria"
+
+_SPELLINGS = {
+    "FCT": "abuja, fct abuja, abuja fct, federal capital territory, abuja federal capital territory, "
+    "federal capital territory abuja, federal capital territory fct, federal capital, fc",
+    "Nasarawa": "nassarawa, nasarrawa, nassarrawa",
+    "Cross River": "cross rivers, c river, c rivers",
+    "Akwa Ibom": "a ibom",
+    "Rivers": "river",
+    NIGERIA: "nga, ng, federal republic of nigeria",
+}
+_TOTAL = re.compile(
+    r"(grand|sub|national)?totals?(general|cases|deaths)?|all(states|regions)?|national|sum|overall"
+)
+_UNASSIGNED = re.compile(
+    r"nonspecifie.*|un(known|specified|assigned)|not(specified|stated|known)|others?|na|"
+)
+
+
+@lru_cache(maxsize=4096)
+def words_of(text: str) -> tuple[str, ...]:
+    """The words of a name, without case, accents or punctuation."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", plain.casefold()))
+
+
+def _squeezed(text: str) -> str:
+    return "".join(words_of(text))
+
+
+@cache
+def state_populations() -> dict[str, int]:
+    with (shipped_folder("data") / "state-populations.csv").open(encoding="utf-8", newline="") as file:
+        return {row["state"]: int(row["population"]) for row in csv.DictReader(file)}
+
+
+@cache
+def _known() -> dict[str, str]:
+    known = {_squeezed(name): name for name in (*state_populations(), NIGERIA)}
+    known |= {_squeezed(other): name for name, others in _SPELLINGS.items() for other in others.split(",")}
+    return known | {key + "state": name for key, name in known.items() if name != NIGERIA}
+
+
+def canonical_place(place: str) -> str:
+    """The usual name of a state or of Nigeria; any other place keeps its own."""
+    return _known().get(_squeezed(place), " ".join(place.split()))
+
+
+def place_key(place: str) -> str:
+    """What all spellings of one place have in common."""
+    return _squeezed(canonical_place(place))
+
+
+def is_state(place: str) -> bool:
+    return canonical_place(place) in state_populations()
+
+
+def is_total(place: str) -> bool:
+    return bool(_TOTAL.fullmatch(_squeezed(place)))
+
+
+def is_unassigned(place: str) -> bool:
+    """Whether `place` stands for cases whose place is not known."""
+    return bool(_UNASSIGNED.fullmatch(_squeezed(place)))
+
+
+def population_of(place: str) -> int | None:
+    """The 2022 projection for a state, the FCT or Nigeria. "Niger" is the state."""
+    populations, name = state_populations(), canonical_place(place)
+    return sum(populations.values()) if name == NIGERIA else populations.get(name)
