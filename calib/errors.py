@@ -1,6 +1,7 @@
 """The one exception that bad input raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -34,3 +35,12 @@ def suggest(word: str, known: Iterable[str], most: int = 12) -> str:
 def shorten(text: str, most: int = 60) -> str:
     """Users' text, cut to a length that a message can quote."""
     return text if len(text) <= most else text[: most - 3] + "..."
+
+
+@contextmanager
+def located(source: object, place: str | None = None) -> Iterator[None]:
+    """Give any `InputError` raised inside the file and place that it lacks."""
+    try:
+        yield
+    except InputError as error:
+        raise error.at(source, place) from None

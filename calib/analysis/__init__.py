@@ -1,0 +1,1 @@
+"""What a model implies: reproduction numbers, equilibria, sensitivity."""

@@ -1,0 +1,151 @@
+"""A compartmental model: its flows, and the equations that follow from them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+
+from calib.errors import InputError, suggest
+from calib.model.expression import symbol
+
+N = symbol("N")
+TIME = symbol("t")
+
+
+@dataclass(frozen=True)
+class Compartment:
+    name: str
+    initial: float
+    susceptible: bool
+    infected: bool
+    people: bool
+    about: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: float
+    low: float = 0.0
+    high: float = math.inf
+    symbol: str = ""
+    unit: str = ""
+    about: str = ""
+    source: str = ""
+
+    def check(self, value: float) -> float:
+        if not (math.isfinite(value) and self.low <= value <= self.high):
+            raise InputError(
+                f"{self.name} = {value:g} is outside its range, {self.low:g} to {self.high:g}. "
+                "Change the value, or `range` in the model file."
+            )
+        return value
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Movement per day. A `per_capita` entry with several sources gives several flows of one name."""
+
+    name: str
+    source: str | None
+    target: str | None
+    rate: sympy.Expr
+    """In compartments, parameters, `N` and `t` alone."""
+    written: sympy.Expr
+    """The rate as the file has it, definitions and all."""
+    infection: bool
+
+
+@dataclass(frozen=True)
+class Observable:
+    name: str
+    expression: sympy.Expr
+    """The level itself, or the summed rate of the flows that are counted."""
+    is_level: bool
+    flows: tuple[str, ...]
+    about: str
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    title: str
+    about: str
+    citation: str
+    compartments: Mapping[str, Compartment]
+    parameters: Mapping[str, Parameter]
+    definitions: Mapping[str, sympy.Expr]
+    flows: tuple[Flow, ...]
+    observables: Mapping[str, Observable]
+    origin: str
+    """The file, for messages."""
+    text: str
+
+    @cached_property
+    def infected(self) -> list[str]:
+        return [name for name, compartment in self.compartments.items() if compartment.infected]
+
+    @cached_property
+    def susceptible(self) -> list[str]:
+        return [name for name, compartment in self.compartments.items() if compartment.susceptible]
+
+    @cached_property
+    def people(self) -> list[str]:
+        return [name for name, compartment in self.compartments.items() if compartment.people]
+
+    @cached_property
+    def population(self) -> sympy.Expr:
+        """What `N` stands for."""
+        return sympy.Add(*map(symbol, self.people))
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """Each parameter's name and symbol, mapped to its name."""
+        symbols = {parameter.symbol: name for name, parameter in self.parameters.items() if parameter.symbol}
+        return {name: name for name in self.parameters} | symbols
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    @property
+    def initial(self) -> dict[str, float]:
+        return {name: compartment.initial for name, compartment in self.compartments.items()}
+
+    @cached_property
+    def equations(self) -> dict[str, sympy.Expr]:
+        """Each compartment's rate of change, with `N` left as a symbol."""
+        return self.net_flows(self.flows)
+
+    def net_flows(self, flows: tuple[Flow, ...]) -> dict[str, sympy.Expr]:
+        """What `flows` bring to each compartment, less what they take."""
+        terms: dict[str, list[sympy.Expr]] = {name: [] for name in self.compartments}
+        for flow in flows:
+            if flow.source:
+                terms[flow.source].append(-flow.rate)
+            if flow.target:
+                terms[flow.target].append(flow.rate)
+        return {name: sympy.Add(*parts) for name, parts in terms.items()}
+
+    @cached_property
+    def jacobian(self) -> sympy.Matrix:
+        rates = sympy.Matrix([rate.xreplace({N: self.population}) for rate in self.equations.values()])
+        return rates.jacobian([symbol(name) for name in self.compartments])
+
+    def parameter(self, spelling: str) -> Parameter:
+        if spelling not in self.spellings:
+            raise InputError(f"the model has no parameter '{spelling}'. {suggest(spelling, self.spellings)}")
+        return self.parameters[self.spellings[spelling]]
+
+    def with_values(self, values: Mapping[str, float]) -> "Model":
+        """A copy with other values for parameters (by name or symbol) or initial compartments."""
+        parameters, compartments = dict(self.parameters), dict(self.compartments)
+        for spelling, value in values.items():
+            if spelling in compartments:
+                initial = Parameter(spelling, value).check(value)
+                compartments[spelling] = replace(compartments[spelling], initial=initial)
+            else:
+                parameter = self.parameter(spelling)
+                parameters[parameter.name] = replace(parameter, value=parameter.check(value))
+        return replace(self, parameters=parameters, compartments=compartments)

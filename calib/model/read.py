@@ -1,0 +1,164 @@
+"""Build a `Model` from a model file."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import sympy
+
+from calib import tomlfile
+from calib.errors import InputError, located, suggest
+from calib.locations import locate
+from calib.model.expression import expand_definitions, parse_expression, substitute, symbol
+from calib.model.model import Compartment, Flow, Model, N, Observable, Parameter
+from calib.model.schema import FlowEntry, ModelFile, ObservableEntry
+
+RESERVED = {"N": "the number of people", "t": "time", "population": "a fit's population"}
+
+
+def read_model(name: str | os.PathLike[str], base: Path = Path()) -> Model:
+    """A shipped model by name, or a model file by its path from `base`."""
+    path = locate("models", name, base)
+    return parse_model(tomlfile.read_text(path), str(path))
+
+
+def parse_model(text: str, origin: str = "model") -> Model:
+    file = tomlfile.parse(text, ModelFile, origin)
+    with located(origin):
+        scope = _Scope(file)
+        flows = tuple(flow for name, entry in file.flows.items() for flow in _flows(name, entry, file, scope))
+        model = Model(
+            title=file.title or Path(origin).stem,
+            about=file.about,
+            citation=file.citation,
+            compartments={
+                name: Compartment(name, **dict(entry)) for name, entry in file.compartments.items()
+            },
+            parameters={name: _parameter(name, file) for name in file.parameters},
+            definitions=scope.definitions,
+            flows=flows,
+            observables={
+                name: _observable(name, each, flows, scope) for name, each in file.observables.items()
+            },
+            origin=origin,
+            text=text,
+        )
+        _check_roles(model)
+    return model
+
+
+class _Scope:
+    """The names that a model's expressions may use."""
+
+    def __init__(self, file: ModelFile) -> None:
+        owners = {name: f"reserved for {meaning}" for name, meaning in RESERVED.items()}
+        for section in ("compartments", "parameters", "definitions"):
+            for name in getattr(file, section):
+                if name in owners:
+                    raise InputError(f"'{name}' is {owners[name]}. Rename it.", place=f"{section}.{name}")
+                owners[name] = f"already in [{section}]"
+        self.known = {name: name for name in owners if name != "population"}
+        for name, entry in file.parameters.items():
+            if entry.symbol and self.known.setdefault(entry.symbol, name) != name:
+                raise InputError(
+                    f"'{entry.symbol}' already means {self.known[entry.symbol]}. Choose another symbol.",
+                    place=f"parameters.{name}.symbol",
+                )
+        self.definitions = {}
+        for name, body in file.definitions.items():
+            with located(None, f"definitions.{name}"):
+                self.definitions[name] = parse_expression(body, self.known)
+        try:
+            self.expanded = expand_definitions(self.definitions)
+        except InputError as error:
+            raise InputError(error.problem, place=f"definitions.{error.place}") from None
+        self.population = sympy.Add(
+            *(symbol(name) for name, each in file.compartments.items() if each.people)
+        )
+
+    def parse(self, text: str, place: str) -> tuple[sympy.Expr, sympy.Expr]:
+        """The expression as written, and without definitions."""
+        with located(None, place):
+            written = parse_expression(text, self.known)
+            expanded = substitute(written, self.expanded)
+        # A sum of everyone, spelt out, is N: reproduction numbers hold it fixed.
+        return written, expanded.xreplace({self.population: N}) if self.population.is_Add else expanded
+
+
+def _parameter(name: str, file: ModelFile) -> Parameter:
+    entry = file.parameters[name]
+    low, high = entry.range
+    parameter = Parameter(name, entry.value, low, high, entry.symbol, entry.unit, entry.about, entry.source)
+    with located(None, f"parameters.{name}"):
+        parameter.check(entry.value)
+    return parameter
+
+
+def _flows(name: str, entry: FlowEntry, file: ModelFile, scope: _Scope) -> list[Flow]:
+    place = f"flows.{name}"
+    sources = entry.sources or []
+    for key, end in [*(("from", source) for source in sources), ("to", entry.to)]:
+        if end is not None and end not in file.compartments:
+            raise InputError(
+                f"no compartment '{end}'. {suggest(end, file.compartments)}", place=f"{place}.{key}"
+            )
+    faults = {
+        "needs `from`, `to` or both.": not sources and entry.to is None,
+        "goes from a compartment to itself. Change `from` or `to`.": entry.to in sources,
+        "names a compartment twice in `from`. Remove one.": len(set(sources)) < len(sources),
+        "needs exactly one of `rate` and `per_capita`.": (entry.rate is None) == (entry.per_capita is None),
+        "has `per_capita` but no `from`. Use `rate`.": entry.per_capita is not None and not sources,
+        "has several sources, so it needs `per_capita`, not `rate`.": entry.rate is not None
+        and len(sources) > 1,
+    }
+    for problem, found in faults.items():
+        if found:
+            raise InputError(problem, place=place)
+    if entry.per_capita is None:
+        written, rate = scope.parse(str(entry.rate), f"{place}.rate")
+        return [Flow(name, sources[0] if sources else None, entry.to, rate, written, entry.infection)]
+    written, rate = scope.parse(entry.per_capita, f"{place}.per_capita")
+    return [
+        Flow(name, source, entry.to, rate * symbol(source), written * symbol(source), entry.infection)
+        for source in sources
+    ]
+
+
+def _observable(name: str, entry: ObservableEntry, flows: tuple[Flow, ...], scope: _Scope) -> Observable:
+    place = f"observables.{name}"
+    if (entry.level is None) == (entry.flows is None):
+        raise InputError("needs exactly one of `level` and `flows`.", place=place)
+    if entry.level is not None:
+        return Observable(name, scope.parse(entry.level, f"{place}.level")[1], True, (), entry.about)
+    counted = tuple(entry.flows or ())
+    known: Mapping[str, Flow] = {flow.name: flow for flow in flows}
+    for flow_name in counted:
+        if flow_name not in known:
+            raise InputError(f"no flow '{flow_name}'. {suggest(flow_name, known)}", place=f"{place}.flows")
+    rate = sympy.Add(*(flow.rate for flow in flows if flow.name in counted))
+    return Observable(name, rate, False, counted, entry.about)
+
+
+def _check_roles(model: Model) -> None:
+    """Refuse markings from which a wrong R0 would follow."""
+    for name in model.susceptible:
+        if name in model.infected or name not in model.people:
+            raise InputError(
+                "a susceptible compartment holds uninfected people. Remove one marking.",
+                place=f"compartments.{name}",
+            )
+    infections = [flow for flow in model.flows if flow.infection]
+    for flow in infections:
+        if flow.target not in model.infected:
+            raise InputError(
+                "an infection must lead to a compartment marked `infected = true`.",
+                place=f"flows.{flow.name}",
+            )
+    if model.infected and not infections:
+        raise InputError(
+            "no flow makes new infections. Mark those that do `infection = true`.", place="flows"
+        )
+    if model.infected and not model.susceptible:
+        raise InputError(
+            "none is marked `susceptible = true`, which R0 needs. Mark one.", place="compartments"
+        )

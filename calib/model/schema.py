@@ -1,0 +1,84 @@
+"""The keys of a model file."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from calib.tomlfile import Table
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("should be a number, or an expression in quotes.")
+    return str(value)
+
+
+def check_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
+        raise ValueError(
+            "a name is a letter followed by letters, digits or _ (64 at most). Greek letters go in `symbol`."
+        )
+    return name
+
+
+def _check_range(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise ValueError("should be [low, high] with low below high, such as [0, 1] or [0, inf].")
+    return ends
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Expression = Annotated[str, BeforeValidator(_as_text)]
+OneOrMore = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+Range = Annotated[list[float], AfterValidator(_check_range)]
+
+
+class CompartmentEntry(Table):
+    initial: Number = Field(0.0, ge=0)
+    susceptible: bool = False
+    infected: bool = False
+    people: bool = True
+    about: str = ""
+
+
+class ParameterEntry(Table):
+    value: Number
+    range: Range = Field(default=[0.0, math.inf])
+    symbol: str = ""
+    unit: str = ""
+    about: str = ""
+    source: str = ""
+
+
+class FlowEntry(Table):
+    sources: OneOrMore | None = Field(None, alias="from")
+    to: str | None = None
+    rate: Expression | None = None
+    per_capita: Expression | None = None
+    infection: bool = False
+    about: str = ""
+
+
+class ObservableEntry(Table):
+    level: Expression | None = None
+    flows: OneOrMore | None = None
+    about: str = ""
+
+
+class ModelFile(Table):
+    format: int
+    title: str = ""
+    about: str = ""
+    citation: str = ""
+    compartments: dict[Name, CompartmentEntry] = Field(min_length=1, max_length=500)
+    parameters: dict[Name, ParameterEntry] = Field(default={})
+    definitions: dict[Name, Expression] = Field(default={})
+    flows: dict[Name, FlowEntry] = Field(min_length=1)
+    observables: dict[Name, ObservableEntry] = Field(default={})
