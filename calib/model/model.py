@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy
@@ -68,6 +68,17 @@ class Observable:
     about: str
 
 
+@dataclass(frozen=True)
+class Scenario:
+    """Values to simulate with, and the horizons and compartments to draw."""
+
+    name: str
+    days: tuple[float, ...]
+    values: Mapping[str, float]
+    show: tuple[str, ...]
+    about: str
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     title: str
@@ -81,6 +92,7 @@ class Model:
     origin: str
     """The file, for messages."""
     text: str
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)
 
     @cached_property
     def infected(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import sympy
@@ -10,8 +11,8 @@ from calib import tomlfile
 from calib.errors import InputError, located, suggest
 from calib.locations import locate
 from calib.model.expression import expand_definitions, parse_expression, substitute, symbol
-from calib.model.model import Compartment, Flow, Model, N, Observable, Parameter
-from calib.model.schema import FlowEntry, ModelFile, ObservableEntry
+from calib.model.model import Compartment, Flow, Model, N, Observable, Parameter, Scenario
+from calib.model.schema import FlowEntry, ModelFile, ObservableEntry, ScenarioEntry
 
 RESERVED = {"N": "the number of people", "t": "time", "population": "a fit's population"}
 
@@ -44,7 +45,8 @@ def parse_model(text: str, origin: str = "model") -> Model:
             text=text,
         )
         _check_roles(model)
-    return model
+        scenarios = {name: _scenario(name, entry, model) for name, entry in file.scenarios.items()}
+    return replace(model, scenarios=scenarios)
 
 
 class _Scope:
@@ -137,6 +139,18 @@ def _observable(name: str, entry: ObservableEntry, flows: tuple[Flow, ...], scop
             raise InputError(f"no flow '{flow_name}'. {suggest(flow_name, known)}", place=f"{place}.flows")
     rate = sympy.Add(*(flow.rate for flow in flows if flow.name in counted))
     return Observable(name, rate, False, counted, entry.about)
+
+
+def _scenario(name: str, entry: ScenarioEntry, model: Model) -> Scenario:
+    with located(None, f"scenarios.{name}.set"):
+        model.with_values(entry.set)
+    for shown in entry.show or ():
+        if shown not in model.compartments:
+            raise InputError(
+                f"no compartment '{shown}'. {suggest(shown, model.compartments)}",
+                place=f"scenarios.{name}.show",
+            )
+    return Scenario(name, tuple(entry.days), entry.set, tuple(entry.show or model.compartments), entry.about)
 
 
 def _check_roles(model: Model) -> None:

@@ -72,6 +72,13 @@ class ObservableEntry(Table):
     about: str = ""
 
 
+class ScenarioEntry(Table):
+    days: Annotated[list[Annotated[Number, Field(gt=0)]], BeforeValidator(_as_list), Field(min_length=1)]
+    set: dict[str, Number] = Field(default={})
+    show: OneOrMore | None = None
+    about: str = ""
+
+
 class ModelFile(Table):
     format: int
     title: str = ""
@@ -82,3 +89,4 @@ class ModelFile(Table):
     definitions: dict[Name, Expression] = Field(default={})
     flows: dict[Name, FlowEntry] = Field(min_length=1)
     observables: dict[Name, ObservableEntry] = Field(default={})
+    scenarios: dict[Name, ScenarioEntry] = Field(default={})
