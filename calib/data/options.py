@@ -1,7 +1,6 @@
 """The settings for reading a series: keys of a fit file's `[observe]` tables, and flags of `calib data`."""
 
 import datetime as dt
-import math
 import re
 from typing import Annotated, Literal
 
@@ -27,7 +26,7 @@ def excluded_span(text: str) -> tuple[bool, float, float]:
         days = [_day(part.strip()) for part in re.split(r"\.\.| to ", text)]
     except ValueError:
         days = []
-    if len(days) not in (1, 2) or days[0][0] != days[-1][0] or not -math.inf < days[0][1] <= days[-1][1]:
+    if len(days) not in (1, 2) or days[0][0] != days[-1][0] or days[0][1] > days[-1][1]:
         raise ValueError(
             f"'{shorten(text)}' is not a day or a run of days. "
             'Write 2020-08-04, or "2020-08-01..2020-08-07" with the earlier day first.'

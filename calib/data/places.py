@@ -8,6 +8,8 @@ from functools import cache, lru_cache
 from calib.locations import shipped_folder
 
 NIGERIA = "Nigeria"
+NIGER_REPUBLIC = "Niger Republic"
+"""The country. Plain "Niger" is the state, except in a column of countries."""
 
 _SPELLINGS = {
     "FCT": "abuja, fct abuja, abuja fct, federal capital territory, abuja federal capital territory, "
@@ -16,13 +18,14 @@ _SPELLINGS = {
     "Cross River": "cross rivers, c river, c rivers",
     "Akwa Ibom": "a ibom",
     "Rivers": "river",
+    NIGER_REPUBLIC: "niger republic, republic of niger, republic of the niger, niger country, ner",
     NIGERIA: "nga, ng, federal republic of nigeria",
 }
 _TOTAL = re.compile(
     r"(grand|sub|national)?totals?(general|cases|deaths)?|all(states|regions)?|national|sum|overall"
 )
 _UNASSIGNED = re.compile(
-    r"nonspecifie.*|un(known|specified|assigned)|not(specified|stated|known)|others?|na|"
+    r"nonsp.?cifi.*|un(known|specified|assigned)|not(specified|stated|known)|others?|na|"
 )
 
 
@@ -47,7 +50,7 @@ def state_populations() -> dict[str, int]:
 def _known() -> dict[str, str]:
     known = {_squeezed(name): name for name in (*state_populations(), NIGERIA)}
     known |= {_squeezed(other): name for name, others in _SPELLINGS.items() for other in others.split(",")}
-    return known | {key + "state": name for key, name in known.items() if name != NIGERIA}
+    return known | {key + "state": name for key, name in known.items() if name in state_populations()}
 
 
 def canonical_place(place: str) -> str:

@@ -1,44 +1,26 @@
-"""Read one series from a user's file."""
+"""Read one series from users' files: sources to tables, to reports, to periods with their faults treated."""
 
-import hashlib
-import io
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from calib.data.catalogue import entry_named
+from calib.data.extract import Origin, extract, places_of
+from calib.data.faults import treated
+from calib.data.formats import Sheet
+from calib.data.headings import measures_named
 from calib.data.options import ReadOptions
-from calib.data.places import canonical_place, is_state
-from calib.data.series import Series
-from calib.errors import InputError, suggest
-from calib.locations import shipped_folder
-from calib.text import decode
+from calib.data.periods import as_series, with_spans
+from calib.data.places import words_of
+from calib.data.reports import Reports, joined
+from calib.data.series import Series, days_text
+from calib.data.sources import Document, OneSource, open_source
+from calib.data.table import NoSeries, NotHere
+from calib.errors import InputError, shorten, suggest
 
-Source = Any
+Source = OneSource | Sequence[OneSource]
 _DEFAULTS = ReadOptions()
-_COLUMNS = {
-    "doses": "total_vaccinations",
-    "first_doses": "people_vaccinated",
-    "completed_courses": "people_fully_vaccinated",
-}
-
-
-def _load(source: Source, base: Path) -> tuple[pd.DataFrame, tuple[tuple[str, str], ...]]:
-    if isinstance(source, list | tuple):
-        (source,) = source
-    if isinstance(source, pd.DataFrame):
-        return source, ()
-    path = shipped_folder("data") / f"{source}.csv" if entry_named(str(source)) else base / source
-    if not path.is_file():
-        raise InputError("is neither a file nor a name in the catalogue. Check the path.", source)
-    raw = path.read_bytes()
-    return pd.read_csv(io.StringIO(decode(raw))), ((str(source), hashlib.sha256(raw).hexdigest()),)
-
-
-def places_in(source: Source, options: ReadOptions = _DEFAULTS, base: Path = Path()) -> list[str]:
-    return [name for name in _load(source, base)[0] if is_state(name)]
 
 
 def read_series(
@@ -50,23 +32,118 @@ def read_series(
     default_measure: str | None = None,
     default_level: bool | None = None,
 ) -> Series:
-    frame, checksums = _load(source, base)
-    dated, names = "date" in frame, list(frame.columns[1:])
-    measure = options.measure or default_measure or "cases"
-    wanted = [options.column, canonical_place(options.place or ""), _COLUMNS.get(measure), measure]
-    wanted += [f"cumulative_{measure}", names[0] if len(names) == 1 else None]
-    column = next((name for name in wanted if name in names), None)
-    if column is None:
-        raise InputError(f"has no column for '{measure}'. {suggest(measure, names)}", source)
-    frame = frame.dropna(subset=[column])
-    time = pd.to_datetime(frame["date"]).to_numpy("datetime64[D]").astype(int) + 1 if dated else frame["day"]
-    end, value = np.asarray(time, float), frame[column].to_numpy(float)
-    if until is not None:
-        end, value = end[end <= until], value[end <= until]
-    running = column.startswith(("cumulative", "total", "people")) or is_state(column)
-    kind = options.kind or ("cumulative" if running else "level" if default_level else "new")
-    if kind == "level" or column == "in_bed":
-        return Series(end, end, value, True, dated, f"{source}, {column}", (), checksums)
-    begin = np.append(2 * end[0] - end[1], end[:-1])
-    counts = np.diff(value, prepend=0) if kind == "cumulative" else value
-    return Series(begin, end, counts, False, dated, f"{source}, {column}", (), checksums)
+    """The series in a catalogue source, a file (from `base`), a DataFrame, or a list of them.
+
+    Of a list, those that hold the place and measure are joined end to end. Reports that end after
+    the time `until` are cut before faults are looked for. `default_measure` and `default_level`
+    come from the model's observable, and settle what `options` and the file leave open.
+    """
+    pieces, checksums, absent = [], [], []
+    for document in _documents(source, base):
+        try:
+            pieces.append(_reports_in(document, options, default_measure))
+            checksums.append((document.label, document.sha256))
+        except NotHere as error:
+            absent.append(error)
+    if not pieces:
+        raise absent[0]
+    try:
+        reports, kind = joined(pieces, options, default_level)
+        if len(reports.end) < 2:
+            raise InputError(
+                "has one date only, so it is not a series. Use a file with a report for each date."
+            )
+        # Cut twice: later reports must not shape the spans, and a span may end after its date.
+        reports = _cut(with_spans(_cut(reports, until, spare=2), kind), until)
+        series = treated(as_series(reports, kind, options), options, from_totals=kind == "cumulative")
+    except InputError as error:
+        raise error.at(" + ".join(dict.fromkeys(piece.label for piece in pieces))) from None
+    if not len(series.value):
+        raise InputError(
+            "has no reports left once some are excluded. Exclude fewer, or use more data.", series.label
+        )
+    return replace(
+        series,
+        findings=tuple(sorted(series.findings, key=lambda f: -np.inf if f.begin is None else f.begin)),
+        checksums=tuple(checksums),
+        place=reports.place,
+        keep_unfinished=options.unfinished == "keep",
+    )
+
+
+def places_in(source: Source, options: ReadOptions = _DEFAULTS, base: Path = Path()) -> list[str]:
+    """The canonical names of the places that a source reports on, without totals or "not specified"."""
+    places: list[str] = []
+    for document in _documents(source, base):
+        sheets = _chosen_sheets(document, options)
+        for sheet in sheets:
+            try:
+                places += places_of(sheet.table, options)
+            except InputError as error:
+                if len(sheets) == 1 or not isinstance(error, NoSeries):
+                    raise error.at(document.label) from None
+        if not places and document.entry and document.entry.place:
+            places.append(document.entry.place)
+    return list(dict.fromkeys(places))
+
+
+def _documents(source: Source, base: Path) -> list[Document]:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("is an empty list. Name at least one file.", place="data")
+    return [open_source(one, base) for one in sources]
+
+
+def _chosen_sheets(document: Document, options: ReadOptions) -> list[Sheet]:
+    names = [sheet.name for sheet in document.sheets]
+    if options.sheet is None or names == [""]:
+        return document.sheets
+    for spelling in (str, words_of, lambda name: words_of(Path(name).stem)):
+        if found := [sheet for sheet in document.sheets if spelling(sheet.name) == spelling(options.sheet)]:
+            return found
+    raise InputError(
+        f"has no sheet '{shorten(options.sheet)}'. {suggest(options.sheet, names)}", document.label
+    )
+
+
+def _reports_in(document: Document, options: ReadOptions, default_measure: str | None) -> Reports:
+    """From the one sheet that holds the series."""
+    sheets = _chosen_sheets(document, options)
+    found: dict[str, Reports] = {}
+    absent = []
+    for sheet in sheets:
+        label = f"{document.label} [{shorten(sheet.name)}]" if len(document.sheets) > 1 else document.label
+        # A sheet's own name outranks its file's: "Deaths" in cases.xlsx.
+        name = sheet.name if measures_named(sheet.name) else f"{document.name} {sheet.name}"
+        try:
+            found[sheet.name] = extract(
+                sheet.table, Origin(label, name, document.entry), options, default_measure
+            )
+        except NoSeries as error:
+            absent.append(type(error)(error.problem, label, error.place))
+        except InputError as error:
+            several = " To read another sheet, set `sheet` (--sheet)." if len(sheets) > 1 else ""
+            raise InputError(error.problem + several, label, error.place) from None
+    if not found:
+        raise max(absent, key=lambda error: isinstance(error, NotHere))
+    series = {name: reports for name, reports in found.items() if len(reports.end) > 1} or found
+    if len(series) > 1:
+        names = ", ".join(f"'{shorten(name)}'" for name in list(series)[:12])
+        raise InputError(
+            f"has several sheets that could be meant: {names}. Choose with `sheet` (--sheet).", document.label
+        )
+    return next(iter(series.values()))
+
+
+def _cut(reports: Reports, until: float | None, spare: int = 0) -> Reports:
+    """Without the reports that end after `until`, but for `spare` to show how far apart they come."""
+    if until is None:
+        return reports
+    kept = reports.end <= until
+    if not kept.any():
+        raise InputError(
+            f"has no report up to {days_text(until, until, reports.dated)}. Choose a later date."
+        )
+    kept[:spare] = True
+    findings = tuple(f for f in reports.findings if f.begin is None or f.begin < until)
+    return replace(reports.take(kept), findings=findings)

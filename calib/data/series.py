@@ -32,7 +32,7 @@ def days_text(begin: float, end: float, dated: bool = True) -> str:
 
 
 def count_text(value: float) -> str:
-    return f"{value:,.10g}"
+    return f"{value:,.13g}"
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,8 @@ class Series:
     findings: tuple[Finding, ...] = ()
     checksums: tuple[tuple[str, str], ...] = ()
     """The name and SHA-256 of each file read."""
+    place: str | None = None
+    """The canonical name of the place read, if the file or the user gave one."""
     keep_unfinished: bool = False
     """Whether `summed` keeps a last period that the data do not fill."""
 
@@ -95,7 +97,7 @@ class Series:
             self._left_out(index, "straddling period", "lies partly outside the dates asked for")
             for index in np.flatnonzero(straddling)
         ]
-        return replace(self._rows(inside), findings=tuple(findings))
+        return replace(self.rows(inside), findings=tuple(findings))
 
     def summed(self, every: int, origin: float) -> "Series":
         """Counts summed into periods of `every` days from `origin`, or the last level in each.
@@ -107,17 +109,13 @@ class Series:
             return self
         if self.is_level:
             period = np.ceil((self.end - origin) / every)
-            return self._rows(np.append(period[1:] != period[:-1], True))
-        first = self._first_of_each_period(every, origin)
-        last = np.append(first[1:], len(self.value)) - 1
-        sums = replace(
-            self, begin=self.begin[first], end=self.end[last], value=np.add.reduceat(self.value, first)
-        )
+            return self.rows(np.append(period[1:] != period[:-1], True))
+        sums = self.merged(self._first_of_each_period(every, origin))
         unfinished = sums.end[-1] - sums.begin[-1] < every and (sums.end[-1] - origin) % every != 0
         if self.keep_unfinished or not unfinished:
             return sums
         finding = sums._left_out(-1, "unfinished period", f"is shorter than {every} days")
-        return replace(sums._rows(slice(-1)), findings=(*self.findings, finding))
+        return sums.rows(slice(-1)).noting(finding)
 
     def _first_of_each_period(self, every: int, origin: float) -> Ints:
         steps = np.arange(math.floor((self.begin[0] - origin) / every), (self.end[-1] - origin) / every)
@@ -128,8 +126,17 @@ class Series:
         first = np.unique(np.concatenate([[0], holder + nearer_its_end, after_a_gap]))
         return first[first < len(self.end)]
 
-    def _rows(self, which: Bools | slice) -> "Series":
+    def rows(self, which: Bools | slice) -> "Series":
         return replace(self, begin=self.begin[which], end=self.end[which], value=self.value[which])
+
+    def noting(self, *findings: Finding) -> "Series":
+        return replace(self, findings=(*self.findings, *findings))
+
+    def merged(self, first: Ints) -> "Series":
+        """Each period from one of the indices `first` up to the next, as one."""
+        last = np.append(first[1:], len(self.value)) - 1
+        value = np.add.reduceat(self.value, first)
+        return replace(self, begin=self.begin[first], end=self.end[last], value=value)
 
     def _left_out(self, index: int, kind: str, reason: str) -> Finding:
         begin, end = float(self.begin[index]), float(self.end[index])

@@ -1,0 +1,33 @@
+"""How large a file may be. Each limit is many times the largest real file."""
+
+from calib.errors import InputError
+
+MOST_BYTES = 500_000_000
+"""On disk, and again once unpacked."""
+MOST_COLUMNS = 20_000
+MOST_CELLS = 100_000_000
+MOST_SHEETS = 200
+MOST_DAYS = 100_000
+"""From a series' first report to its last."""
+
+
+def check_size(size: int, state: str = "") -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"is over the limit of {MOST_BYTES // 10**6} MB{state}. Save just the rows and columns you need."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"has over {MOST_COLUMNS:,} columns, the limit. Save just the columns you need.")
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"spans {rows:,} rows and {columns:,} columns, over the limit of {MOST_CELLS:,} cells. "
+            "Save just the rows and columns you need."
+        )
+
+
+def check_span(days: float) -> None:
+    if days > MOST_DAYS:
+        raise InputError(f"spans over {MOST_DAYS:,} days, the limit. Look for a mistyped date.")

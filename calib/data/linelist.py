@@ -1,0 +1,149 @@
+"""Count the rows of a table that has one row for each case."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.arrays import Bools
+from calib.data import limits
+from calib.data.headings import COUNT_WORDS, heading_of
+from calib.data.kinds import Clues, shape_of
+from calib.data.measures import count_columns
+from calib.data.numbers import is_blank
+from calib.data.options import ReadOptions
+from calib.data.places import is_total
+from calib.data.reports import Reports
+from calib.data.series import Finding
+from calib.data.table import Column, NotHere, Table
+from calib.data.timing import Timing, date_columns, timing_of
+from calib.errors import InputError, shorten
+
+
+def is_line_list(table: Table, timing: Timing) -> bool:
+    counts = count_columns(table, timing.columns)
+    if any(c.heading.words <= COUNT_WORDS or c.heading.says_total or c.heading.kind for c in counts):
+        return False
+    if any(
+        c.heading.measure == "cases" or (c.heading.measure and set(c.sample) - {"0", "1"}) for c in counts
+    ):
+        return False
+    if any(
+        c.heading.role == "value" and (c.heading.words & COUNT_WORDS or "cases" in c.heading.words)
+        for c in table.columns
+    ):
+        return False  # Counts that cannot be read are not a list of people.
+    of_people = any(
+        c.heading.role == "stratum"
+        or (c.heading.role == "id" and c.heading.words & {"case", "patient", "epid"})
+        for c in table.columns
+    )
+    dated = timing.end[np.isfinite(timing.end)]
+    repeats = len(np.unique(dated)) < len(dated)
+    if counts:
+        return of_people and repeats and any(column.heading.role == "id" for column in table.columns)
+    return of_people or repeats or any("onset" in column.heading.words for column in timing.columns)
+
+
+def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str, label: str) -> Reports:
+    """Rows counted by day, with zero for the days of the whole list on which the place has none."""
+    measure = heading_of(wanted).measure or "cases"
+    dates = date_columns(table, options)
+    own = [column for column in dates if measure != "cases" and column.heading.measure == measure]
+    onset = [column for column in dates if "onset" in column.heading.words]
+    timing = timing_of(table, options, next(iter(own + onset), None))
+    if own and not options.date_column:
+        counted, which = ~own[0].where(is_blank), ""
+    else:
+        counted, which = _with_status(table, measure, wanted)
+    counted = counted & in_place & _is_a_case(table, timing)
+    repeated = counted & _repeats(table)
+    counted &= ~repeated
+    undated = counted & np.isnan(timing.end)
+    for row in np.flatnonzero(undated):
+        if any(map(str.isdecimal, timing.text(row))):
+            raise InputError(
+                f"'{shorten(timing.text(row))}' is not a date. Correct it, or set `date_format` (--date-format).",
+                place=table.row(row),
+            )
+    ends = timing.end[np.isfinite(timing.end)]
+    if not len(ends):
+        raise NotHere(
+            f"has no dates in '{shorten(timing.columns[0].name)}'. Choose another with `date_column`."
+        )
+    limits.check_span(float(np.ptp(ends)))
+    if timing.begin is None:
+        end = np.arange(np.ceil(ends.min()), np.ceil(ends.max()) + 1)
+        begin = end - 1
+    else:
+        end, first = np.unique(ends, return_index=True)
+        begin = timing.begin[np.isfinite(timing.end)][first]
+        if np.all(end - begin == 7):
+            end = np.arange(end[0], end[-1] + 1, 7)
+            begin = end - 7
+    values = np.bincount(np.searchsorted(end, timing.end[counted & ~undated]), minlength=len(end)).astype(
+        float
+    )
+    by = " and ".join(f"'{shorten(column.name)}'" for column in timing.columns)
+    notes = [
+        Finding("line list", f"Each row{which} counts as one, dated by {by}; a day with no row is zero.")
+    ]
+    if undated.any():
+        message = f"{undated.sum():,} rows have no {by} and are left out; the first is {table.row(int(undated.argmax()))}."
+        notes.append(Finding("undated rows", message))
+    if repeated.any():
+        notes.append(
+            Finding("repeated rows", f"{repeated.sum():,} rows repeat another, id and all, and count once.")
+        )
+    clues = Clues(replace(heading_of(measure), kind="new"))
+    blank = np.full(len(end), np.nan)
+    return Reports(
+        begin, end, values[:, None], blank, timing.dated, None, clues, shape_of([]), label, None, tuple(notes)
+    )
+
+
+def _with_status(table: Table, measure: str, wanted: str) -> tuple[Bools, str]:
+    """The rows whose outcome or classification is the measure, and words that say so."""
+    for column in table.columns:
+        if column.heading.role == "label":
+            rows = column.where(lambda text: _status(text) == measure)
+            if rows.any():
+                return (
+                    rows,
+                    f" whose '{shorten(column.name)}' is '{shorten(column.text(int(rows.argmax())))}'",
+                )
+        if column.heading.role == "value" and column.heading.measure == measure:
+            yes = column.where(lambda text: text.strip().casefold() in ("1", "y", "yes", "true"))
+            return yes, f" marked '{shorten(column.name)}'"
+    if measure != "cases":
+        raise NotHere(
+            f"lists cases, with no date or outcome that shows {shorten(wanted)}. Add such a column."
+        )
+    return np.ones(len(table), dtype=bool), ""
+
+
+def _status(text: str) -> str | None:
+    heading = heading_of(text)
+    return None if heading.words & {"not", "non", "no"} else heading.measure
+
+
+def _is_a_case(table: Table, timing: Timing) -> Bools:
+    """Not a blank row, a total, a footnote or a repeat of the headings."""
+    filled = np.sum([column.where(str.strip) for column in table.columns], axis=0)
+    first = table.columns[0]
+    other = first.where(lambda text: text.strip() == first.name or is_total(text.split(":")[0]))
+    return np.isfinite(timing.end) | ((filled > 1) & ~other) | timing.columns[0].where(_starts_with_digit)
+
+
+def _starts_with_digit(text: str) -> bool:
+    return text.strip()[:1].isdecimal()
+
+
+def _repeats(table: Table) -> Bools:
+    """Two people can match in everything but their id."""
+    ids: list[Column] = [column for column in table.columns if column.heading.role == "id"]
+    repeats = np.zeros(len(table), dtype=bool)
+    if ids:
+        _, first = np.unique(np.column_stack([c.codes for c in table.columns]), axis=0, return_index=True)
+        repeats = ~ids[0].where(is_blank)
+        repeats[first] = False
+    return repeats

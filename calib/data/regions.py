@@ -1,0 +1,190 @@
+"""Choose the rows of a table that belong to a place."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.arrays import Bools
+from calib.data.catalogue import Entry
+from calib.data.dates import looks_like_date
+from calib.data.headings import COUNTRY_WORDS
+from calib.data.numbers import looks_like_number
+from calib.data.places import (
+    NIGER_REPUBLIC,
+    NIGERIA,
+    canonical_place,
+    is_state,
+    is_total,
+    is_unassigned,
+    place_key,
+    state_populations,
+    words_of,
+)
+from calib.data.series import Finding
+from calib.data.table import Column, NotHere, Table
+from calib.errors import InputError, shorten, suggest
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceColumn:
+    column: Column
+    dated: Bools
+    """The rows that have a date. The others are totals, notes and repeated headings."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The canonical name of each of the column's texts."""
+        names = [canonical_place(text) for text in self.column.texts]
+        other_states = any(is_state(name) and name != "Niger" for name in names)
+        countries = self.column.heading.words & COUNTRY_WORDS or (NIGERIA in names and not other_states)
+        return [NIGER_REPUBLIC if countries and name == "Niger" else name for name in names]
+
+    @cached_property
+    def places(self) -> list[str]:
+        used = np.flatnonzero(np.bincount(self.column.codes[self.dated], minlength=1))
+        by_key = {place_key(self.names[code]): self.names[code] for code in used[::-1]}
+        places = [name for name in by_key.values() if not is_total(name) and not is_unassigned(name)][::-1]
+        return [name for name in places if name != NIGERIA] if sum(map(is_state, places)) > 1 else places
+
+    @property
+    def is_code(self) -> bool:
+        return bool(self.column.heading.words & {"code", "iso", "pcode"})
+
+    def rows_of(self, place: str) -> Bools:
+        key = place_key(place)
+        return np.array([place_key(name) == key for name in self.names], dtype=bool)[self.column.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    name: str | None
+    rows: Bools
+    findings: tuple[Finding, ...] = ()
+
+
+def place_columns(table: Table, dated: Bools) -> list[PlaceColumn]:
+    def holds_places(column: Column) -> bool:
+        if column.heading.role == "place":
+            return True
+        return column.heading.role in ("value", "id") and column.share(_is_nigerian) > 0.5
+
+    found = [column for column in table.columns if column.sample and holds_places(column)]
+    if not found and (first := table.columns[0]).heading.role in ("value", "id") and not first.name:
+        found = (
+            [first]
+            if first.share(lambda text: looks_like_number(text) or looks_like_date(text)) < 0.5
+            else []
+        )
+    return [PlaceColumn(column, dated) for column in found]
+
+
+def _is_nigerian(text: str) -> bool:
+    return is_state(text) or canonical_place(text) == NIGERIA
+
+
+def main_places(columns: list[PlaceColumn]) -> list[str]:
+    """The places that a table is about: its countries, or if it has one, its states."""
+
+    def rank(column: PlaceColumn) -> tuple[bool, ...]:
+        country = bool(column.column.heading.words & COUNTRY_WORDS) or NIGERIA in column.places
+        return len(column.places) < 2, column.is_code, not country, not any(map(is_state, column.places))
+
+    return min(columns, key=rank).places if columns else []
+
+
+def region_of(
+    place: str | None, columns: list[PlaceColumn], rows: int, name: str, entry: Entry | None
+) -> Region:
+    """The rows for `place`. `name` is the file's and the sheet's, which may be all that names a place."""
+    everything = np.ones(rows, dtype=bool)
+    if not columns:
+        return Region(_unlisted_place(place, name, entry), everything)
+    if place is not None and is_total(place):
+        return Region(None, everything)
+    places = main_places(columns)
+    wanted = place or _whole(columns)
+    if wanted is None:
+        if len(places) > 1 and not any((c.column.where(is_total) & c.dated).any() for c in columns):
+            raise InputError(
+                f'holds {len(places)} places. Set `place` (--place) to one, or to "all" for their sum. '
+                + suggest("", map(shorten, places))
+            )
+        return Region(None, everything)
+    if region := _matching(wanted, columns):
+        return region
+    parts = [_matching(part, columns) for part in wanted.split(",")]
+    if (
+        (found := [part.rows for part in parts if part])
+        and len(found) == len(parts)
+        and np.all(found, axis=0).any()
+    ):
+        return Region(wanted, np.all(found, axis=0))
+    if canonical_place(wanted) == NIGERIA and (states := sum(map(is_state, places))) > len(places) / 2:
+        if _whole(columns) == NIGERIA or any((c.column.where(is_total) & c.dated).any() for c in columns):
+            return Region(NIGERIA, everything)
+        raise NotHere(
+            f"holds only {states} of Nigeria's 37 states and FCT. "
+            'Set `place` (--place) to one of them, or to "all" for their sum.'
+        )
+    known = list(dict.fromkeys(name for c in columns if not c.is_code for name in c.places))
+    # Offering Niger for Nigeria, or the reverse, would invite the very mistake.
+    nearest = suggest(
+        "" if _is_nigerian(wanted) or "niger" in words_of(wanted) else wanted, map(shorten, known)
+    )
+    raise NotHere(f"has no rows for '{shorten(wanted)}'. {nearest}", place="place")
+
+
+def _whole(columns: list[PlaceColumn]) -> str | None:
+    """The one place that holds every row, if there is one."""
+    single = [c for c in columns if len(c.places) == 1 and c.rows_of(c.places[0])[c.dated].all()]
+    if single:
+        return min(
+            single, key=lambda c: (c.is_code, not is_state(c.places[0]), c.places != [NIGERIA])
+        ).places[0]
+    for column in columns:
+        states = sum(map(is_state, column.places))
+        if states == len(state_populations()) == len(column.places) or (
+            states > 1 and NIGERIA in column.names
+        ):
+            return NIGERIA
+    return None
+
+
+def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
+    names = [canonical_place(place), *([NIGER_REPUBLIC] if words_of(place) == ("niger",) else [])]
+    found = [(name, c, rows) for name in names for c in columns if (rows := c.rows_of(name)).any()]
+    if not found:
+        return None
+    name, column, rows = max(found, key=lambda match: match[2].sum())
+    if any((other & ~rows & column.dated).any() for _, _, other in found):
+        mend = (
+            '"Niger State" or "Niger Republic"'
+            if len(names) > 1
+            else 'it with its country, as in "Georgia, US"'
+        )
+        raise InputError(f"has more than one place called '{shorten(place)}'. Write {mend}.", place="place")
+    name = column.names[column.column.codes[rows.argmax()]]
+    note = Finding("place", "'Niger' in this file is the country, not the Nigerian state.")
+    return Region(name, rows, (note,) if len(names) > 1 and name == NIGER_REPUBLIC else ())
+
+
+def _unlisted_place(place: str | None, name: str, entry: Entry | None) -> str | None:
+    """A table with no places in it serves the place in its name, or else Nigeria as a whole."""
+    if place is None or is_total(place):
+        return entry.place if entry else None
+    words = words_of(name)
+    named = {canonical_place(" ".join(words[i : i + n])) for i in range(len(words)) for n in (1, 2, 3)}
+    wanted = canonical_place(place)
+    if entry:
+        serves = wanted == entry.place
+    else:
+        serves = place_key(wanted) in map(place_key, named) or (
+            wanted == NIGERIA and not any(map(is_state, named))
+        )
+    if not serves:
+        raise NotHere(
+            f"has no column of places, so nothing shows that it is about {shorten(wanted)}. "
+            "Use a file that lists places, or leave `place` (--place) out."
+        )
+    return wanted

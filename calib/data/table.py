@@ -1,0 +1,189 @@
+"""A sheet of text cells, and the search for its row of headings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from calib.arrays import Bools, Ints
+from calib.data.dates import looks_like_date
+from calib.data.headings import Heading, heading_of
+from calib.data.numbers import is_blank, looks_like_number
+from calib.data.places import is_state
+from calib.errors import InputError
+
+Cells = NDArray[np.object_]
+TIME_ROLES = ("date", "day", "week", "month", "year")
+_HEADER_ROWS = 60
+
+
+class NoSeries(InputError):
+    """A sheet holds no series, though another in its file may."""
+
+
+class NotHere(NoSeries):
+    """A sheet holds other series than the one asked for, which another sheet or file may hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Each distinct text is stored once, so that it is parsed once."""
+
+    name: str
+    texts: list[str]
+    codes: Ints
+    """For each row, the index of its text."""
+
+    @staticmethod
+    def of(name: str, cells: Cells) -> "Column":
+        codes, texts = pd.factorize(cells)
+        return Column(" ".join(name.split()), texts.tolist(), codes.astype(np.int32))
+
+    @property
+    def heading(self) -> Heading:
+        return heading_of(self.name)
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some of the distinct texts, blanks aside."""
+        return [text for text in self.texts[:60] if not is_blank(text) and text.strip() != self.name]
+
+    def share(self, test: Callable[[str], bool]) -> float:
+        """The fraction of `sample` that passes `test`."""
+        return sum(map(test, self.sample)) / max(len(self.sample), 1)
+
+    def where(self, test: Callable[[str], object]) -> Bools:
+        """For each row, whether its text passes `test`."""
+        return np.array([bool(test(text)) for text in self.texts], dtype=bool)[self.codes]
+
+    def text(self, row: int) -> str:
+        return self.texts[self.codes[row]].strip()
+
+    def take(self, rows: Ints) -> "Column":
+        codes, used = pd.factorize(self.codes[rows])
+        return Column(self.name, [self.texts[code] for code in used], codes)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: list[Column]
+    row_numbers: Ints
+    """Where each row is in the file, from 1."""
+    separator: str | None
+    """None if numbers were stored as numbers."""
+    title: str = ""
+    """The text above the headings."""
+    reshaped: dict[object, "Table"] = field(default_factory=dict)
+    """Long forms of a wide table, kept because a batch reads it once for each place."""
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def take(self, rows: Ints) -> "Table":
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, row_numbers=self.row_numbers[rows], reshaped={})
+
+    def row(self, index: int) -> str:
+        return f"row {self.row_numbers[index]}"
+
+
+def table_from(columns: list[Cells], separator: str | None) -> Table:
+    """The table in a grid of text, given column by column, less any title above it."""
+    top = [[cell.strip() for cell in row] for row in zip(*(c[:_HEADER_ROWS] for c in columns), strict=True)]
+    if not any(any(row) for row in top):
+        raise NoSeries("is empty. Check that it was saved.")
+    at = _header_row(top)
+    names, first = ([""] * len(columns), 0) if at is None else _names(top, at)
+    body = [Column.of(name, cells[first:]) for name, cells in zip(names, columns, strict=True)]
+    title = " ".join(cell for row in top[: at or 0] for cell in row if cell)
+    table = Table(body, np.arange(first, len(columns[0])) + 1, separator, title)
+    if not any(column.sample for column in body):
+        raise NoSeries("has headings but no rows. Check that the whole table was saved.")
+    if at is not None:
+        body = _without_overflow(table)
+    return replace(table, columns=[column for column in body if column.name or column.sample])
+
+
+def _is_data(cell: str) -> bool:
+    return looks_like_number(cell) or looks_like_date(cell)
+
+
+def date_headings(names: list[str]) -> list[int]:
+    """Which of a row's cells are dates, if dates run across the table."""
+    spelt = [index for index, name in enumerate(names) if looks_like_date(name)]
+    serial = [index for index, name in enumerate(names) if name.isdecimal() and len(name) in (5, 8)]
+    steps = np.diff([int(names[index]) for index in serial])
+    if len(steps) >= 2 and np.mean(np.isin(steps, (1, 7))) > 0.6:
+        spelt = sorted(spelt + serial)
+    return spelt if len(spelt) >= 2 and 2 * len(spelt) >= sum(map(bool, names)) - 4 else []
+
+
+def _header_row(top: list[list[str]]) -> int | None:
+    has_data = [any(map(_is_data, row[:40])) for row in top]
+    last_data = max((index for index, data in enumerate(has_data) if data), default=len(top))
+
+    def merit(index: int) -> tuple[bool, int, int]:
+        cells = [cell for cell in top[index][:100] if cell]
+        headings = [heading_of(cell) for cell in cells]
+        known = sum(h.role != "value" or bool(h.measure) for h in headings) + sum(map(is_state, cells))
+        return len(cells) > 1 and any(h.role in TIME_ROLES for h in headings), len(cells), known
+
+    def is_tags(row: list[str]) -> bool:
+        return len(row) > 1 and row[1].startswith("#")
+
+    worded = [i for i in range(last_data) if any(top[i]) and not has_data[i] and not is_tags(top[i])]
+    # Of equals, the last one above the data: the others are titles, or repeats at a page break.
+    run = [i for i in worded if not any(has_data[worded[0] : i])]
+    best = max(run[::-1] + worded, key=merit, default=None)
+    for index in range(last_data):
+        if best is not None and index > best and 2 * merit(best)[1] >= sum(map(bool, top[index][:100])):
+            break
+        if has_data[index] and (dated := date_headings(top[index])):
+            below = next(row for row in top[index + 1 :] if any(row))
+            if not any(looks_like_date(below[position]) for position in dated):
+                return index
+    if best is not None and not merit(best)[0] and sum(has_data[:best]) > sum(has_data[best:]):
+        return None
+    return best
+
+
+def _names(top: list[list[str]], at: int) -> tuple[list[str], int]:
+    """The headings, joined where they take two rows ("Cases" over "New" and "Total"), and the next row."""
+    for upper in (at, at - 1):
+        if not 0 <= upper < len(top) - 1:
+            continue
+        above, below = top[upper : upper + 2]
+        spans = any(
+            a and b and not c and d for a, b, c, d in zip(above, below, above[1:], below[1:], strict=False)
+        )
+        repeats = len({cell for cell in below if cell}) < sum(map(bool, below))
+        if (
+            spans
+            and (upper == at or (repeats and sum(map(bool, above)) > 1))
+            and not any(map(_is_data, above + below))
+        ):
+            names, group = [], ""
+            for over, under in zip(above, below, strict=True):
+                group = over or group
+                names.append(f"{group if under else over} {under}".strip())
+            return names, upper + 2
+    return top[at], at + 1
+
+
+def _without_overflow(table: Table) -> list[Column]:
+    """Remarks to the right of the last heading are harmless; numbers mean that cells have shifted."""
+    width = max(index for index, column in enumerate(table.columns) if column.name) + 1
+    if table.separator is not None and width < len(table.columns):
+        spilt = table.columns[width].where(looks_like_number)
+        if spilt.any():
+            spilt &= np.any([column.where(_is_data) for column in table.columns[:width]], axis=0)
+        if spilt.any():
+            raise InputError(
+                "has more cells than there are headings. Add the missing heading, or put quotation marks "
+                'round any cell that holds the separator, as in "1,234".',
+                place=table.row(int(spilt.argmax())),
+            )
+    return table.columns[:width]

@@ -1,0 +1,167 @@
+"""Find the columns that say when each row is, and read them."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from calib.arrays import Floats, Ints
+from calib.data.dates import full_year, looks_like_date, month_number, read_dates
+from calib.data.headings import END_WORDS, START_WORDS
+from calib.data.numbers import decimal_mark, looks_like_number, read_numbers
+from calib.data.options import ReadOptions
+from calib.data.places import words_of
+from calib.data.table import Column, NoSeries, NotHere, Table
+from calib.errors import InputError, shorten, suggest
+
+_NOT_THE_REPORT = {"death", "died", "discharge", "outcome", "recovery", "admission"}
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """When each of a table's rows is, on the series' clock. NaN where its date cannot be read."""
+
+    begin: Floats | None
+    """None if rows have one date each, so that their spans must be inferred from the spacing."""
+    end: Floats
+    dated: bool
+    columns: tuple[Column, ...]
+    dated_by_start: bool | None = None
+    """Whether a row's one date is its period's first day; None if the heading does not say."""
+
+    def take(self, rows: Ints) -> "Timing":
+        return replace(self, begin=None if self.begin is None else self.begin[rows], end=self.end[rows])
+
+    def text(self, row: int) -> str:
+        return " ".join(column.text(row) for column in self.columns).strip()
+
+
+def column_named(name: str, columns: list[Column], setting: str) -> Column:
+    found = [column for column in columns if column.name == name]
+    found = found or [column for column in columns if words_of(column.name) == words_of(name)]
+    if not found:
+        advice = suggest(name, [shorten(column.name) for column in columns if column.name])
+        raise NotHere(f"has no column '{shorten(name)}'. {advice}", place=setting)
+    if len(found) > 1:
+        raise InputError(f"has {len(found)} columns called '{shorten(name)}'. Rename all but one.")
+    return found[0]
+
+
+def date_columns(table: Table, options: ReadOptions) -> list[Column]:
+    """The columns of whole dates, the likeliest to date a report first."""
+
+    def holds_dates(column: Column) -> bool:
+        if column.heading.role == "date" or (
+            column.heading.role == "week" and column.heading.words & (START_WORDS | END_WORDS)
+        ):
+            serials = column.share(lambda text: bool(re.fullmatch(r"\s*(\d{5}|\d{8})([.,]\d+)?\s*", text)))
+            if serials > 0.5 or (options.date_format and column.sample):
+                return True
+        return column.heading.role not in ("other", "id") and column.share(looks_like_date) > 0.4
+
+    def rank(column: Column) -> tuple[bool, bool, bool]:
+        words = column.heading.words
+        return (
+            bool(words & _NOT_THE_REPORT),
+            not words & {"date", "dates", "day"},
+            column.heading.role != "date",
+        )
+
+    found = sorted(filter(holds_dates, table.columns), key=rank)
+    return found or [c for c in table.columns if c.heading.role == "id" and c.share(looks_like_date) > 0.8]
+
+
+def timing_of(table: Table, options: ReadOptions, chosen: Column | None = None) -> Timing:
+    if options.date_column:
+        chosen = column_named(options.date_column, table.columns, "date_column")
+        if chosen.share(looks_like_number) > 0.5 and chosen not in date_columns(table, options):
+            return _numbered(table, chosen, 7 if chosen.heading.role == "week" else 1, options)
+    dates = [chosen] if chosen else date_columns(table, options)
+    starts = [column for column in dates if column.heading.words & START_WORDS]
+    ends = [column for column in dates if column.heading.words & END_WORDS and column not in starts]
+    if starts and ends:
+        return _from_dates(starts[0], options, ends[0])
+    part: dict[str, Column] = {c.heading.role: c for c in table.columns[::-1] if c.sample and c not in dates}
+    if dates:
+        column = (ends + starts + dates)[0]
+        return (_from_weeks if "week" in column.heading.words else _from_dates)(column, options)
+    if "year" in part and ("week" in part or "month" in part):
+        return _from_parts(part, options)
+    if (
+        "week" in part
+        and part["week"].share(lambda text: bool(re.fullmatch(r"(19|20)\d{4}", text.strip()))) > 0.5
+    ):
+        return _from_weeks(part["week"], options)
+    for role, days in (("day", 1), ("week", 7)):
+        if role in part and part[role].share(lambda text: looks_like_number(_without_unit(text))) > 0.5:
+            return _numbered(table, part[role], days, options)
+    if "date" in part:
+        raise NoSeries(
+            f"has '{shorten(part['date'].sample[0])}' where a date should be. Write dates with their year, "
+            "as in 2020-03-16, or set `date_format` (--date-format).",
+            place=f"column '{shorten(part['date'].name)}'",
+        )
+    raise NoSeries(
+        "has no dates, so it is not a series; a table of totals on one day cannot be fitted. "
+        "Use a file with a column of dates, of years and weeks, or of day numbers headed 'day'."
+    )
+
+
+def _from_dates(first: Column, options: ReadOptions, last: Column | None = None) -> Timing:
+    """From one column of dates, or a start and an end, which are spelt the same way."""
+    columns = (first, last) if last else (first,)
+    last = last or first
+    days = read_dates([text for column in columns for text in column.texts], options)
+    begin, end = days[first.codes, 0], days[len(days) - len(last.texts) + last.codes, 1] + 1
+    end[np.isnan(begin)] = np.nan
+    if first is not last or np.any(end - begin > 1):
+        return Timing(begin, end, True, columns)
+    words = first.heading.words
+    by_start = True if words & START_WORDS else False if words & END_WORDS else None
+    return Timing(None, end, True, columns, options.dated_by == "start" if options.dated_by else by_start)
+
+
+def _from_weeks(column: Column, options: ReadOptions) -> Timing:
+    """Under a heading of weeks, 2020-05 and 202005 are the fifth week and not May."""
+    texts = [re.sub(r"^\s*(\d{4})[-/]?(\d\d?)\s*$", r"\1-W\2", text) for text in column.texts]
+    texts = [re.sub(r"^\s*(\d\d?)[-/](\d{4})\s*$", r"\2-W\1", text) for text in texts]
+    return replace(_from_dates(replace(column, texts=texts), options), columns=(column,))
+
+
+def _without_unit(text: str) -> str:
+    return re.sub(r"(?i)^\s*(epi\W*)?(week|wk|w|day)\W*(?=\d)", "", text)
+
+
+def _whole_numbers(column: Column) -> Floats:
+    texts = [str(month_number(text) or _without_unit(text)) for text in column.texts]
+    values = read_numbers(texts, ".")[0]
+    return np.where((values == np.round(values)) & (values >= 0) & (values < 10_000), values, np.nan)[
+        column.codes
+    ]
+
+
+def _from_parts(part: dict[str, Column], options: ReadOptions) -> Timing:
+    """From a year with a week, or a year with a month and perhaps a day."""
+    by_day = "month" in part and "day" in part
+    roles = ["month", "day"] if by_day else ["week"] if "week" in part else ["month"]
+    # A year is often written once, in a merged cell.
+    year = pd.Series(_whole_numbers(part["year"])).ffill().to_numpy()
+    year = np.where(
+        part["year"].where(lambda text: not text.strip() or looks_like_number(text)), year, np.nan
+    )
+    numbers = np.nan_to_num(np.column_stack([year, *(_whole_numbers(part[role]) for role in roles)]), nan=-1)
+    distinct, codes = np.unique(numbers.astype(int), axis=0, return_inverse=True)
+    joint = "-W" if roles == ["week"] else "-"
+    texts = [
+        joint.join(map(str, [full_year(y), *rest])) if min(y, *rest) >= 0 else "" for y, *rest in distinct
+    ]
+    timing = _from_dates(Column("date", texts, codes.ravel()), options)
+    return replace(timing, columns=tuple(part[role] for role in ("year", *roles)))
+
+
+def _numbered(table: Table, column: Column, days: int, options: ReadOptions) -> Timing:
+    texts = [_without_unit(text) for text in column.texts]
+    mark = options.decimal or decimal_mark(texts, table.separator)
+    end = days * read_numbers(texts, mark)[0][column.codes]
+    return Timing(end - days if days > 1 else None, end, False, (column,))
