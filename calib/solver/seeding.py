@@ -1,0 +1,78 @@
+"""The proportions of the infected compartments in a growing epidemic."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from calib.arrays import Floats
+from calib.solver.cache import compile_kernel
+from calib.solver.lanes import OPTIONS
+
+_stack, _table = types.float64[:, :, ::1], types.float64[:, ::1]
+_SIGNATURE = types.void(_stack, _stack, _table, _table)
+
+
+def growing_proportions(new_infections: Floats, transitions: Floats) -> Floats:
+    """The dominant eigenvector of F - V, shape (walkers, n), from matrices of shape (walkers, n, n).
+
+    Where the epidemic would shrink, that vector can hold only people who no longer transmit. The
+    proportions of a steady epidemic are given instead; the two agree when growth is zero.
+    """
+    walkers, size, _ = transitions.shape
+    proportions = np.empty((walkers, size))
+    kernel = compile_kernel(_iterate, _SIGNATURE, by_address=False)
+    kernel(*map(np.ascontiguousarray, (new_infections, transitions)), np.empty((size, size + 1)), proportions)
+    return proportions
+
+
+def _iterate(new: Any, moves: Any, work: Any, out: Any) -> None:
+    """Noda's inverse iteration: `shift` falls to the growth rate from above, quadratically."""
+    size = out.shape[1]
+    for walker in range(len(out)):
+        x, shift = out[walker], 0.0
+        for i in range(size):
+            x[i], outflow = 1.0 / size, 0.0
+            for j in range(size):
+                outflow += new[walker, j, i] - moves[walker, j, i]
+            shift = max(shift, outflow)
+        for _ in range(200):
+            growing = shift > 0.0
+            for i in range(size):
+                work[i, size] = x[i] if growing else 0.0
+                for j in range(size):
+                    work[i, j] = moves[walker, i, j] - (new[walker, i, j] if growing else 0.0)
+                    work[i, size] += 0.0 if growing else new[walker, i, j] * x[j]
+                work[i, i] += max(shift, 0.0) + 1e-10
+            total = _solve(work)
+            if not total > 0.0:
+                break
+            drop, moved = np.inf, 0.0
+            for i in range(size):
+                if work[i, size] > 0.0:
+                    drop = min(drop, x[i] / work[i, size])
+                # Averaging stops a cycle, such as host to vector to host, from oscillating.
+                step = (work[i, size] / total - x[i]) * (1.0 if growing else 0.8)
+                x[i], moved = x[i] + step, moved + abs(step)
+            shift -= drop - 1e-10 if growing else 0.0
+            if moved < 1e-9 and (drop < 1e-6 or not growing):
+                break
+
+
+@register_jitable(**OPTIONS)
+def _solve(augmented: Any) -> float:
+    """Solve into the last column, and return its sum. An M-matrix needs no pivoting."""
+    size, total = len(augmented), 0.0
+    for k in range(size):
+        for i in range(k + 1, size):
+            if augmented[i, k] != 0.0:
+                ratio = augmented[i, k] / augmented[k, k]
+                for j in range(k + 1, size + 1):
+                    augmented[i, j] -= ratio * augmented[k, j]
+    for k in range(size - 1, -1, -1):
+        for j in range(k + 1, size):
+            augmented[k, size] -= augmented[k, j] * augmented[j, size]
+        augmented[k, size] /= augmented[k, k]
+        total += augmented[k, size]
+    return total

@@ -1,0 +1,69 @@
+"""The equations that the solver integrates."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+
+from calib.model.expression import names_in, symbol
+from calib.model.model import Model, N
+
+
+@dataclass(frozen=True)
+class System:
+    """Autonomous equations. Every name that is not a state is an input, constant between stops."""
+
+    slopes: tuple[tuple[str, sympy.Expr], ...]
+    """Each state and its rate of change."""
+    counters: int
+    """How many of the last states are running counts, set back to zero at each stop."""
+
+    @cached_property
+    def states(self) -> list[str]:
+        return [name for name, _ in self.slopes]
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        return sorted(names_in(*(slope for _, slope in self.slopes)) - set(self.states))
+
+
+def counter_of(observable: str) -> str:
+    return f"_count_{observable}"
+
+
+def drift_of(parameter: str) -> str:
+    """The input that holds the slope of a drifting parameter's logarithm."""
+    return f"_drift_{parameter}"
+
+
+def build_system(
+    model: Model,
+    *,
+    counted: Collection[str] = (),
+    replaced: Mapping[sympy.Symbol, sympy.Expr] | None = None,
+    drifting: Collection[str] = (),
+    start_empty: Collection[str] = (),
+) -> System:
+    """The model's equations, with a counter for each `counted` observable.
+
+    `replaced` writes parameters in terms of others. A `drifting` parameter becomes a state with
+    p' = slope × p, which is log-linear without an `exp` in the inner loop. Compartments that
+    `start_empty` and that nothing can fill are left out.
+    """
+    slopes = {name: rate.xreplace(replaced or {}) for name, rate in model.equations.items()}
+    empty = {symbol(name): sympy.S.Zero for name in start_empty}
+    while filling := [each for each in empty if slopes[each.name].xreplace(empty) != 0]:
+        empty = {each: zero for each, zero in empty.items() if each not in filling}
+    counts = {
+        counter_of(name): model.observables[name].expression.xreplace(replaced or {}) for name in counted
+    }
+    used = names_in(*slopes.values(), *counts.values())
+    slopes = {name: rate for name, rate in slopes.items() if symbol(name) not in empty}
+    slopes |= {name: symbol(drift_of(name)) * symbol(name) for name in drifting if name in used}
+    if "t" in used:
+        slopes["t"] = sympy.S.One
+    spelt_out = {**empty, N: model.population.xreplace(empty)}
+    return System(
+        tuple((name, rate.xreplace(spelt_out)) for name, rate in (slopes | counts).items()), len(counts)
+    )
