@@ -1,0 +1,1 @@
+"""A model, a fit file and data, joined into a log-posterior."""

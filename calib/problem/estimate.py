@@ -1,0 +1,63 @@
+"""An estimated parameter, and its path through time."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from scipy import special
+
+from calib.arrays import Floats
+from calib.problem.priors import Prior
+
+Draws = Mapping[str, Floats]
+"""Each estimate's values, of shape (draws,), or (knots, draws) if it has knots."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    name: str
+    prior: Prior
+    every: float | None = None
+    step_sd: float = 0.0
+    onset: float = 0.0
+    """The time from which the estimate applies."""
+    before: sympy.Expr | None = None
+    """Its value until then."""
+    about: str = ""
+    range: tuple[float, float] = (0.0, math.inf)
+    """What later knots are cut to. The prior's own limits hold for the first alone."""
+
+    @property
+    def varies(self) -> bool:
+        return self.every is not None or self.before is not None
+
+    def knot_times(self, horizon: float) -> Floats:
+        """Enough knots to cover the time up to `horizon`."""
+        assert self.every is not None
+        spans = max(1, math.ceil((horizon - self.onset) / self.every - 1e-9))
+        return self.onset + self.every * np.arange(spans + 1)
+
+    def at(self, values: Floats, times: Floats) -> Floats:
+        """The estimate at `times`, shape (times, draws), were it in force throughout."""
+        if self.every is None:
+            return np.broadcast_to(values, (len(times), len(values)))
+        position = np.clip((times - self.onset) / self.every, 0, len(values) - 1)
+        left = np.minimum(position.astype(int), len(values) - 2)
+        return values[left] * (values[left + 1] / values[left]) ** (position - left)[:, None]
+
+    def step_limits(self, previous: Floats) -> tuple[Floats, Floats]:
+        """The chance that an uncut step from `previous` ends below the low and the high end of the range."""
+        with np.errstate(divide="ignore"):
+            low, high = (special.ndtr(np.log(end / previous) / self.step_sd) for end in self.range)
+        return low, high
+
+    def extended(self, knots: Floats, count: int, random: np.random.Generator) -> Floats:
+        """`knots` (knots, draws), cut to `count` rows or carried on by the random walk."""
+        rows = list(knots[:count])
+        while len(rows) < count:
+            low, high = self.step_limits(rows[-1])
+            chance = low + (high - low) * random.uniform(1e-12, 1 - 1e-12, len(rows[-1]))
+            rows.append(rows[-1] * np.exp(self.step_sd * special.ndtri(chance)))
+        return np.array(rows)

@@ -1,0 +1,102 @@
+"""What a model's trajectories lead one to expect of an observed series."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Bools, Floats
+from calib.model.model import N
+from calib.problem.estimate import Draws
+from calib.problem.forward import Forward, Trajectories
+from calib.problem.reporting import by_weekday, delay_weights, delayed, lags_needed
+from calib.problem.setup import Setup
+from calib.problem.space import Space
+
+
+@dataclass(frozen=True)
+class Expectation:
+    mean: Floats
+    """Shape (periods, draws); NaN where a draw gives a negative scale or spread."""
+    spread: Floats
+
+
+class Observer:
+    """One observable, reported over periods from `begin` to `end` in the fit's time."""
+
+    def __init__(self, setup: Setup, name: str, begin: Floats, end: Floats) -> None:
+        self.setup, self.name, self.begin, self.end = setup, name, begin, end
+        self.reporting = reporting = setup.reporting[name]
+        self.noise, observable = reporting.noise, setup.model.observables[name]
+        self.is_level = observable.is_level
+        self.daily = bool(reporting.delay or reporting.weekday)
+        self.stops = np.arange(np.ceil(end.max()) + 1) if self.daily else np.union1d(begin, end)
+        shaping = [reporting.scale, reporting.spread, *reporting.delay, *reporting.weekday]
+        self._inputs, self._shaping = setup.estimates_in(*shaping), setup.evaluator(shaping)
+        self._when = (begin + end) / 2 if any(map(setup.varies, shaping)) else np.zeros(1)
+        if self.is_level:
+            level = observable.expression.xreplace({N: setup.model.population})
+            self._level_inputs, self._level = setup.estimates_in(level), setup.evaluator([level])
+        if reporting.delay:
+            space = Space(setup.estimates.values(), float(end.max()))
+            likely, _ = space.unpack(space.sample_prior(500, np.random.default_rng(0)))
+            self._same_delay = not setup.estimates_in(*reporting.delay)
+            self._lags = lags_needed(*np.abs(self._settings(likely)[2:4, 0]))
+
+    def expect(self, draws: Draws, paths: Trajectories) -> Expectation:
+        scale, spread, *timing = settings = self._settings(draws)
+        with np.errstate(all="ignore"):
+            value = self._read_level(draws, paths) if self.is_level else self._count(paths, timing)
+            return Expectation(value * np.where(_in_range(settings), scale, np.nan), spread)
+
+    def allows(self, draws: Draws) -> Bools:
+        return _in_range(self._settings(draws))
+
+    def _settings(self, draws: Draws) -> Floats:
+        """Scale, spread, delay and weekday weights, shape (settings, periods or 1, draws or 1)."""
+        return self._shaping(self.setup.estimates_at(draws, self._when, self._inputs)).transpose(2, 0, 1)
+
+    def _read_level(self, draws: Draws, paths: Trajectories) -> Floats:
+        stops = np.searchsorted(paths.times, self.end)
+        state = {name: values[stops] for name, values in paths.compartments.items()}
+        return self._level(self.setup.estimates_at(draws, self.end, self._level_inputs) | state)[..., 0]
+
+    def _count(self, paths: Trajectories, timing: list[Floats]) -> Floats:
+        times, counts = paths.times, paths.counts[self.name]
+        if not self.daily:
+            return sum_between(times, counts[1:], self.begin, self.end)
+        daily = sum_between(times, counts[1:], self.stops[:-1], self.stops[1:])
+        if self.reporting.delay:
+            mean, sd = timing[0][0], timing[1][0]
+            if self._same_delay:
+                mean, sd = mean[:1], sd[:1]
+            daily = delayed(daily, delay_weights(mean, sd, self._lags), self.setup.infected is not None)
+        if self.reporting.weekday:
+            assert isinstance(self.setup.clock.start, dt.date)
+            weights = np.array([each[0] for each in timing[-7:]])
+            daily = by_weekday(daily, weights, self.setup.clock.start.weekday())
+        return sum_between(self.stops, daily, self.begin, self.end)
+
+
+def _in_range(settings: Floats) -> Bools:
+    return (settings >= 0).all(axis=(0, 1)) & (settings[1] > 0).all(axis=0)
+
+
+def sum_between(times: Floats, counts: Floats, begin: Floats, end: Floats) -> Floats:
+    """Totals over periods, from `counts` (times - 1, draws) between consecutive `times`."""
+    first, last = np.searchsorted(times, begin), np.searchsorted(times, end)
+    if (last - first == 1).all():
+        return counts[first]
+    # Not a difference of running totals, which would round away a small count after large ones.
+    padded = np.concatenate([counts, counts[:1]])
+    return np.add.reduceat(padded, np.column_stack([first, last]).ravel(), axis=0)[::2]
+
+
+def forward_for(setup: Setup, observers: list[Observer]) -> Forward:
+    """The least that the solver must do to serve `observers`."""
+    return Forward(
+        setup,
+        np.concatenate([observer.stops for observer in observers]),
+        counted=[observer.name for observer in observers if not observer.is_level],
+        compartments=any(observer.is_level for observer in observers),
+    )

@@ -1,0 +1,84 @@
+"""The log-posterior of a fit, for a batch of points of shape (points, size)."""
+
+import threading
+from collections import Counter
+
+import numpy as np
+
+from calib.arrays import Floats
+from calib.errors import InputError
+from calib.problem.estimate import Draws
+from calib.problem.inputs import Inputs
+from calib.problem.observer import Expectation, Observer, forward_for
+from calib.problem.space import Space
+from calib.solver.solver import TOLERANCE
+
+
+class Problem:
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.setup = inputs, inputs.setup
+        origin = self.setup.clock.origin
+        self.observers = [
+            Observer(self.setup, name, series.begin - origin, series.end - origin)
+            for name, series in inputs.series.items()
+        ]
+        self.observed = {name: series.value[:, None] for name, series in inputs.series.items()}
+        self.forward = forward_for(self.setup, self.observers)
+        self.horizon = self.forward.horizon
+        self.space = Space(self.setup.estimates.values(), self.horizon)
+        self.tally: Counter[str] = Counter()
+        """How many points were solved (`evaluations`), and how many of them were `stiff` or `failed`."""
+        self._counting = threading.Lock()
+
+    def log_posterior(self, points: Floats) -> Floats:
+        """Less a constant. A point that is not allowed, or that the solver fails on, gets -inf."""
+        draws, density = self.space.unpack(points)
+        for terms in self.log_likelihoods(self.expect(draws)).values():
+            density += terms.sum(axis=0)
+        density[~(density < np.inf)] = -np.inf
+        return density
+
+    def expect(self, draws: Draws, tolerance: float = TOLERANCE) -> dict[str, Expectation]:
+        paths = self.forward.run(draws, tolerance)
+        stiff, failed = np.count_nonzero(paths.stiff), np.count_nonzero(paths.failed)
+        with self._counting:
+            self.tally.update(evaluations=len(paths.failed), stiff=int(stiff), failed=int(failed))
+        return {observer.name: observer.expect(draws, paths) for observer in self.observers}
+
+    def log_likelihoods(self, expectations: dict[str, Expectation]) -> dict[str, Floats]:
+        """Each observation's log-likelihood, shape (observations, draws), by series."""
+        with np.errstate(all="ignore"):
+            return {
+                name: self.setup.reporting[name].noise.log_density(
+                    self.observed[name], each.mean, each.spread
+                )
+                for name, each in expectations.items()
+            }
+
+    def replicate(
+        self, expectations: dict[str, Expectation], random: np.random.Generator
+    ) -> dict[str, Floats]:
+        """New data that each draw might give, shape (observations, draws), by series."""
+        return {
+            name: self.setup.reporting[name].noise.sample(each.mean, np.abs(each.spread), random)
+            for name, each in expectations.items()
+        }
+
+    def sample_prior(self, count: int, random: np.random.Generator) -> Floats:
+        """Points from the prior, less those that put a parameter out of range or a compartment below 0."""
+        kept = np.empty((0, self.space.size))
+        for _ in range(50):
+            points = self.space.sample_prior(count, random)
+            draws, density = self.space.unpack(points)
+            allowed = self.forward.initial(draws)[2] & np.isfinite(density)
+            for observer in self.observers:
+                allowed &= observer.allows(draws)
+            kept = np.concatenate([kept, points[allowed]])
+            if len(kept) >= count:
+                return kept[:count]
+        raise InputError(
+            "almost every draw from the priors is impossible: it puts more people in [initial] than "
+            "`population`, or a value in [set] or [observe] outside its range. Check those against the priors.",
+            self.setup.origin,
+            "estimate",
+        )

@@ -1,0 +1,94 @@
+"""The keys of a fit file."""
+
+import datetime as dt
+import math
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from calib.data.options import ReadOptions
+from calib.errors import shorten
+from calib.model.schema import Expression, Number, OneOrMore, Range
+from calib.tomlfile import Table
+
+Moment = dt.date | float
+"""A date or, where the data have a `day` column, a day."""
+
+
+def as_moment(given: Any) -> Moment:
+    if isinstance(given, dt.datetime):
+        return given.date()
+    if isinstance(given, dt.date):
+        return given
+    if isinstance(given, str | int | float) and not isinstance(given, bool):
+        for convert in (dt.date.fromisoformat, float) if isinstance(given, str) else (float,):
+            try:
+                moment = convert(given)
+            except (ValueError, OverflowError):
+                continue
+            if isinstance(moment, dt.date) or abs(moment) < 1e6:
+                return moment
+    raise ValueError(f"'{shorten(str(given))}' is not a date. Write it year first, as 2020-03-16.")
+
+
+def _as_delay(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"mean": given}
+
+
+def _as_weekday(given: Any) -> bool | tuple[str, ...]:
+    if isinstance(given, bool):
+        return given
+    if isinstance(given, list) and len(given) == 7:
+        return tuple(map(str, given))
+    raise ValueError("should be true, to estimate the effects, or seven weights from Monday to Sunday.")
+
+
+When = Annotated[Moment, PlainValidator(as_moment)]
+
+
+class EstimateEntry(Table):
+    prior: str
+    every: Number | None = Field(None, ge=1)
+    step_sd: Number | None = Field(None, gt=0, le=10)
+    onset: When | None = Field(None, alias="from")
+    range: Range = Field(default=[-math.inf, math.inf])
+    about: str = ""
+
+
+class DelayEntry(Table):
+    mean: Expression
+    sd: Expression | None = None
+
+
+class ObserveEntry(ReadOptions):
+    data: OneOrMore
+    every: int | None = Field(None, ge=1, strict=True)
+    scale: Expression = "1"
+    delay: Annotated[DelayEntry | None, BeforeValidator(_as_delay)] = None
+    weekday: Annotated[bool | tuple[str, ...], PlainValidator(_as_weekday)] = False
+    noise: str
+    size: Expression | None = None
+    sd: Expression | None = None
+
+
+class SamplerEntry(Table):
+    chains: int = Field(4, ge=4, le=64)
+    walkers: int = Field(64, ge=32, le=1024, multiple_of=2)
+    ess: int = Field(1000, ge=1000, le=100_000)
+    starts: int = Field(8, ge=1, le=1000)
+    budget: int = Field(8_000_000, ge=1)
+
+
+class FitFile(Table):
+    format: int
+    title: str = ""
+    about: str = ""
+    model: str
+    start: When | None = None
+    end: When | None = None
+    population: Number | None = Field(None, gt=0)
+    set: dict[str, Expression] = Field(default={})
+    initial: dict[str, Expression] = Field(default={})
+    estimate: dict[str, EstimateEntry] = Field(min_length=1)
+    observe: dict[str, ObserveEntry] = Field(min_length=1)
+    sampler: SamplerEntry = Field(default_factory=SamplerEntry)
