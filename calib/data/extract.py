@@ -67,7 +67,7 @@ def extract(table: Table, origin: Origin, options: ReadOptions, default_measure:
         reports = count_cases(
             table, region.rows, options, options.measure or default_measure or "cases", label
         )
-        return replace(reports, place=region.name).noting(*region.findings)
+        return replace(reports, place=region.name, is_country=region.is_country).noting(*region.findings)
 
     named = (origin.entry.measure if origin.entry else None) or origin.name
     named = named if measures_named(named) else f"{named} {table.title}"
@@ -104,6 +104,7 @@ def extract(table: Table, origin: Origin, options: ReadOptions, default_measure:
         label,
         region.name,
         notes,
+        region.is_country,
     )
 
 

@@ -12,7 +12,7 @@ from calib.data.formats import Sheet
 from calib.data.headings import measures_named
 from calib.data.options import ReadOptions
 from calib.data.periods import as_series, with_spans
-from calib.data.places import words_of
+from calib.data.places import NIGER_REPUBLIC, NIGERIA, words_of
 from calib.data.reports import Reports, joined
 from calib.data.series import Series, days_text
 from calib.data.sources import Document, OneSource, open_source
@@ -67,6 +67,7 @@ def read_series(
         findings=tuple(sorted(series.findings, key=lambda f: -np.inf if f.begin is None else f.begin)),
         checksums=tuple(checksums),
         place=reports.place,
+        is_country=reports.is_country or reports.place in (NIGERIA, NIGER_REPUBLIC),
         keep_unfinished=options.unfinished == "keep",
     )
 

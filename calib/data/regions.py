@@ -25,6 +25,19 @@ from calib.data.series import Finding
 from calib.data.table import Column, NotHere, Table
 from calib.errors import InputError, shorten, suggest
 
+_NEIGHBOURS = {
+    NIGERIA,
+    "Algeria",
+    "Burkina Faso",
+    "Cameroon",
+    "Chad",
+    "Ghana",
+    "Libya",
+    "Mali",
+    "Senegal",
+    "Togo",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class PlaceColumn:
@@ -33,12 +46,22 @@ class PlaceColumn:
     """The rows that have a date. The others are totals, notes and repeated headings."""
 
     @cached_property
+    def of_countries(self) -> bool:
+        """By its heading or, failing that, by the company that Niger keeps in it."""
+        words = self.column.heading.words
+        names = {canonical_place(text) for text in self.column.texts}
+        if words & COUNTRY_WORDS:
+            return True
+        if any(is_state(name) and name != "Niger" for name in names) or words & {"state", "states"}:
+            return False
+        # Our World in Data heads its countries "location" or "Entity".
+        return bool(names & _NEIGHBOURS or ("Niger" in names and words & {"location", "entity"}))
+
+    @cached_property
     def names(self) -> list[str]:
         """The canonical name of each of the column's texts."""
         names = [canonical_place(text) for text in self.column.texts]
-        other_states = any(is_state(name) and name != "Niger" for name in names)
-        countries = self.column.heading.words & COUNTRY_WORDS or (NIGERIA in names and not other_states)
-        return [NIGER_REPUBLIC if countries and name == "Niger" else name for name in names]
+        return [NIGER_REPUBLIC if self.of_countries and name == "Niger" else name for name in names]
 
     @cached_property
     def places(self) -> list[str]:
@@ -61,6 +84,7 @@ class Region:
     name: str | None
     rows: Bools
     findings: tuple[Finding, ...] = ()
+    is_country: bool = False
 
 
 def place_columns(table: Table, dated: Bools) -> list[PlaceColumn]:
@@ -156,7 +180,7 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
     found = [(name, c, rows) for name in names for c in columns if (rows := c.rows_of(name)).any()]
     if not found:
         return None
-    name, column, rows = max(found, key=lambda match: match[2].sum())
+    name, column, rows = max(found, key=lambda match: (match[2].sum(), match[1].of_countries))
     if any((other & ~rows & column.dated).any() for _, _, other in found):
         mend = (
             '"Niger State" or "Niger Republic"'
@@ -166,7 +190,9 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
         raise InputError(f"has more than one place called '{shorten(place)}'. Write {mend}.", place="place")
     name = column.names[column.column.codes[rows.argmax()]]
     note = Finding("place", "'Niger' in this file is the country, not the Nigerian state.")
-    return Region(name, rows, (note,) if len(names) > 1 and name == NIGER_REPUBLIC else ())
+    return Region(
+        name, rows, (note,) if len(names) > 1 and name == NIGER_REPUBLIC else (), column.of_countries
+    )
 
 
 def _unlisted_place(place: str | None, name: str, entry: Entry | None) -> str | None:

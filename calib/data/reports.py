@@ -29,6 +29,7 @@ class Reports:
     label: str
     place: str | None = None
     findings: tuple[Finding, ...] = ()
+    is_country: bool = False
 
     def take(self, which: Bools | Ints) -> "Reports":
         rows = {name: getattr(self, name)[which] for name in ("begin", "end", "parts", "new_counts")}

@@ -74,6 +74,8 @@ class Series:
     """The canonical name of the place read, if the file or the user gave one."""
     keep_unfinished: bool = False
     """Whether `summed` keeps a last period that the data do not fill."""
+    is_country: bool = False
+    """Whether `place` is a country, so that Niger on WHO's file is not taken for the Nigerian state."""
 
     def to_frame(self) -> "pd.DataFrame":
         """Columns `start`, `end` and `count`. Both days are inside the period."""
