@@ -64,6 +64,7 @@ def read_or_check(
     series = series_from(files, {key: value for key, value in context.params.items() if key != "files"})
     if context.command.name == "read":
         sys.stdout.write(to_csv(series.to_frame()))
+        _say(f"Read {series.label}.", err=True)
         for line in in_brief(series.findings):
             _say(f"Note: {line}", err=True)
         if len(series.findings) > len(in_brief(series.findings)):

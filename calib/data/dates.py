@@ -34,6 +34,10 @@ _TIME_OF_DAY = re.compile(
 )
 _WEEK_WORDS = {"w", "wk", "week", "epi", "epiweek", "ew", "s", "semaine"}
 _RANGE = re.compile(r"\s+(?:-|–|—|to|au)\s+|(?<=\d{4}-\d\d-\d\d)/(?=\d{4})")
+_SHORT_RANGE = re.compile(
+    r"(\d\d?)(?:st|nd|rd|th)? ?([^\W\d]{3,9})? ?(?:[-–—]|to) ?"
+    r"(\d\d?)(?:st|nd|rd|th)? ([^\W\d]{3,9}),? (\d{4})"
+)
 _SERIAL_ZERO = day_number(dt.date(1899, 12, 30))
 _YEARS = range(1800, 2200)
 
@@ -85,9 +89,20 @@ def _spelling(text: str) -> _Spelling | None:
     return None
 
 
+def _range_ends(text: str) -> list[str]:
+    """The one date in `text`, or both ends of a run of days. "2-8 Mar 2020" names its month once."""
+    if short := _SHORT_RANGE.fullmatch(text.strip()):
+        day, month, last_day, last_month, year = short.groups()
+        month = month or last_month
+        if month_number(month) and month_number(last_month):
+            over_new_year = (month_number(month), month_number(last_month)) == (12, 1)
+            return [f"{day} {month} {int(year) - over_new_year}", f"{last_day} {last_month} {year}"]
+    return _RANGE.split(text.strip(), maxsplit=1)
+
+
 def looks_like_date(text: str) -> bool:
     """Whether `text` is spelt as a date, week, month or run of days. A bare number is not."""
-    return len(text) < 130 and _spelling(_RANGE.split(text)[0]) is not None
+    return len(text) < 130 and _spelling(_range_ends(text)[0]) is not None
 
 
 def _as_number(text: str) -> _Spelling | None:
@@ -138,7 +153,7 @@ def _week(year: int, week: int, system: str) -> tuple[float, float]:
 def read_dates(texts: Sequence[str], options: ReadOptions) -> Floats:
     """The first and last day of each of n distinct texts, shape (n, 2); NaN where it is not a date."""
     order, pattern = _stated_format(options.date_format)
-    ends = [_RANGE.split(text.strip(), maxsplit=1) for text in texts]
+    ends = [_range_ends(text) for text in texts]
     spellings = {
         part: _by_pattern(part, pattern) or _spelling(part) or _as_number(part)
         for pair in ends
@@ -148,6 +163,8 @@ def read_dates(texts: Sequence[str], options: ReadOptions) -> Floats:
         order = _day_month_order({t: s for t, s in spellings.items() if s and s.form == "either way"})
     days = {text: _days(spelling, order, options.weeks) for text, spelling in spellings.items()}
     _check_not_mangled(spellings, days, order)
+    if pattern is None:
+        _check_day_is_not_year(spellings)
     spans = np.array([(days[pair[0]][0], days[pair[-1]][1]) for pair in ends], dtype=float).reshape(-1, 2)
     spans[np.isnan(spans).any(axis=1)] = np.nan
     return spans
@@ -203,10 +220,24 @@ def _day_month_order(spellings: dict[str, _Spelling]) -> str:
         )
     if not (only_dmy.any() or only_mdy.any() or np.array_equal(dmy, mdy, equal_nan=True)):
         raise InputError(
-            f"has dates such as '{texts[(np.abs(dmy - mdy) > 0).argmax()]}', and none shows whether the day or "
+            f"has dates such as '{texts[(np.abs(dmy - mdy) > 0).argmax()]}', and none shows "
+            "whether the day or "
             "the month comes first. Set `date_format` (--date-format) to dmy or mdy."
         )
     return order
+
+
+def _check_day_is_not_year(spellings: dict[str, _Spelling | None]) -> None:
+    """20-Mar-14, 20-Mar-15 and 20-Mar-16 are days of 2020, not the same day in three years."""
+    short = {
+        t: s.numbers for t, s in spellings.items() if s and s.form == "day" and not re.search(r"\d{4}", t)
+    }
+    years, months, days = (len({numbers[part] for numbers in short.values()}) for part in range(3))
+    if days <= 2 and years > max(months, 2):
+        raise InputError(
+            f"has dates such as '{next(iter(short))}' that may begin with the year. "
+            "Set `date_format` (--date-format) to a pattern such as %y-%b-%d."
+        )
 
 
 def _check_not_mangled(
@@ -219,7 +250,8 @@ def _check_not_mangled(
     steps = np.diff([days[text][0] for text in read])
     if untouched and rewritten and min(untouched) > 12 and (steps > 0).any() and (steps < 0).any():
         raise InputError(
-            f"has {len(rewritten)} dates, such as '{rewritten[0]}', that are out of order and spelt unlike the "
+            f"has {len(rewritten)} dates, such as '{rewritten[0]}', that are out of order "
+            "and spelt unlike the "
             "rest: a spreadsheet seems to have turned them into wrong dates. Use the publisher's file as it "
             "came, or retype those dates."
         )

@@ -73,7 +73,8 @@ def download(
     except _Failed as failure:
         if last is None:
             raise InputError(
-                f"could not be downloaded ({failure}), and there is no earlier copy. Check the connection and "
+                f"could not be downloaded ({failure}), and there is no earlier copy. Check "
+                "the connection and "
                 "the address, or save the file with a browser and give its path.",
                 shown,
             ) from None

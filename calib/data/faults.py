@@ -1,6 +1,7 @@
 """Find the faults of surveillance in counts over periods, and treat them."""
 
 import datetime as dt
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,11 +20,21 @@ _BACKLOG_RATIO, _SMALLEST_BACKLOG, _BACKLOG_DAYS = 5, 20, 28
 def treated(series: Series, options: ReadOptions, from_totals: bool) -> Series:
     """Zeros come before exclusions, so that excluding a catch-up also removes the false zeros before it."""
     if series.is_level:
-        return _excluded(series, options, False)
+        return _not_negative(_excluded(series, options, False))
     for step in (_zeros, lambda s, o: _excluded(s, o, from_totals), _falls, _backlogs, _unfinished):
         if len(series.value):
             series = step(series, options)
     return series.noting(*_rhythm_changes(series), *_fractions(series))
+
+
+def _not_negative(levels: Series) -> Series:
+    for index in np.flatnonzero(levels.value < 0)[:1]:
+        day = days_text(levels.end[index], levels.end[index], levels.dated)
+        raise InputError(
+            f"has a level of {count_text(levels.value[index])} on {day}. If that stands for no reading, "
+            "leave the cell empty or `exclude` that day."
+        )
+    return levels
 
 
 def _joined(series: Series, with_previous: Bools) -> Series:
@@ -57,7 +68,8 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
                 day = days_text(series.end[stop], series.end[stop], series.dated)
                 treatment = "they become one period with it" if merge else "they are kept"
                 message = (
-                    f"{zeros} look like missing reports, with a catch-up of {count_text(value[stop])} on {day}; "
+                    f"{zeros} look like missing reports, with a catch-up of "
+                    f"{count_text(value[stop])} on {day}; "
                     f"{treatment} (setting: `zeros`)."
                 )
                 notes.append(finding(series, "no report", message, series.begin[first], series.end[stop]))
@@ -120,6 +132,8 @@ def _falls(series: Series, options: ReadOptions) -> Series:
             raise InputError(f'{fall}. Correct it, `exclude` that day, or set `falls` to "merge".')
         window = _absorbing(series, index, barriers) if options.falls == "merge" else None
         position = np.arange(len(series.value))
+        if index == position[-1] and 2 * series.value.sum() < series.value[:-1].sum():
+            window = None  # No later report bears it out, and merging would swallow most of the series.
         if window is None:
             why = "" if options.falls == "exclude" else ", more than the counts around it"
             message = (
@@ -141,7 +155,7 @@ def _falls(series: Series, options: ReadOptions) -> Series:
 def _absorbing(
     series: Series, index: int, barriers: list[tuple[float | None, float | None]]
 ) -> tuple[int, int] | None:
-    """The first and last of the fewest periods round a fall whose sum is not negative, earlier ones for choice."""
+    """The ends of the shortest run of periods that absorbs a fall, earlier ones for choice."""
     earliest = max(
         (end for _, end in barriers if end is not None and end <= series.begin[index]), default=-np.inf
     )
@@ -192,7 +206,8 @@ def _backlogs(series: Series, options: ReadOptions) -> Series:
             "exclude": "It is left out",
         }[options.backlogs]
         message = (
-            f"The count of {count_text(series.value[index])} for {days_text(series.begin[index], series.end[index], series.dated)} "
+            f"The count of {count_text(series.value[index])} for "
+            f"{days_text(series.begin[index], series.end[index], series.dated)} "
             f"is far above those around it and may be a backlog. {treatment} (setting: `backlogs`)."
         )
         notes.append(finding(series, "backlog", message, series.begin[first], series.end[index]))
@@ -206,7 +221,10 @@ def _unfinished(series: Series, options: ReadOptions) -> Series:
     count = count_text(series.value[-1])
     if series.dated and last[0] <= day_number(dt.date.today()) < last[1] - 1:
         keep = options.unfinished == "keep"
-        message = f"The last period, {{days}}, is not over; its count of {count} is {'kept' if keep else 'left out'} (setting: `unfinished`)."
+        message = (
+            f"The last period, {{days}}, is not over; its count of {count} is "
+            f"{'kept' if keep else 'left out'} (setting: `unfinished`)."
+        )
         return (series if keep else series.rows(slice(-1))).noting(
             finding(series, "unfinished period", message, *last)
         )
@@ -217,7 +235,10 @@ def _unfinished(series: Series, options: ReadOptions) -> Series:
         return series.noting(finding(series, "unfinished period", message, *last))
     usual = (series.value / spans)[-4:-1].min() * spans[-1]
     if usual >= _SMALLEST_BACKLOG and series.value[-1] < usual / 4:
-        message = f"The last count, {count} for {{days}}, is far below those before it and may be incomplete. It is kept; `exclude` drops it."
+        message = (
+            f"The last count, {count} for {{days}}, is far below those before it and may be incomplete. "
+            "It is kept; `exclude` drops it."
+        )
         return series.noting(finding(series, "unfinished period", message, *last))
     return series
 
@@ -238,7 +259,7 @@ def _rhythm_changes(series: Series) -> list[Finding]:
             series.begin[first],
             series.end[first],
         )
-        for (_, before), (first, after) in zip(stretches, stretches[1:], strict=False)
+        for (_, before), (first, after) in pairwise(stretches)
         if before != after
     ]
 
@@ -247,5 +268,8 @@ def _fractions(series: Series) -> list[Finding]:
     broken = np.flatnonzero(series.value != np.round(series.value))
     if not len(broken):
         return []
-    message = f"Some counts are not whole numbers, such as {count_text(series.value[broken[0]])}; they are kept as they are."
+    message = (
+        f"Some counts are not whole numbers, such as {count_text(series.value[broken[0]])}; they are "
+        "kept as they are."
+    )
     return [finding(series, "fractions", message, series.begin[broken[0]], series.end[broken[-1]])]

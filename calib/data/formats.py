@@ -127,7 +127,9 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float | np.floating):
-        return str(int(cell)) if float(cell).is_integer() else repr(float(cell))
+        # A fourth decimal tells the number 1.234 from the text, whose point may part thousands.
+        text = str(int(cell)) if float(cell).is_integer() else repr(float(cell))
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, pd.Period):
         return f"{cell.start_time.date()} to {cell.end_time.date()}"
     return cell.date().isoformat() if isinstance(cell, dt.datetime) else str(cell)

@@ -26,11 +26,11 @@ _MEASURES = {
     "first_doses": r"people vaccinated|(first|1 st) doses?|dose 1",
     "doses": r"doses?|vaccinations?|vaccinated",
     "admissions": r"admissions?|admitted|hospitali[sz]ations?",
-    "tests": r"tests|tested",
+    "tests": r"(?<!positive )(tests|tested)(?! positive)",
     "suspected": r"suspected|suspects?",
     "probable": r"probables?",
     "cases": r"cases?|cas|casos|confirmed|confirmes|contamines|contaminated|infected|infections?|incidence"
-    r"|positives?|notifications?",
+    r"|(tests? |tested )?positives?( tests?)?|notifications?",
 }
 _PATTERNS = {measure: re.compile(rf"\b({pattern})\b") for measure, pattern in _MEASURES.items()}
 LEVELS = _set("active in_bed")
@@ -41,7 +41,12 @@ _NEW = _set("new daily weekly monthly nouveaux nouveau incidence incident today 
 _LEVEL = _set("current currently level occupancy occupied")
 COUNT_WORDS = _set("count counts n no number num nombre value values freq frequency observed")
 _FILLER = COUNT_WORDS | _set("of the de in reported lab laboratory covid 19 administered all")
-_DERIVED = _set("per rate ratio percent percentage pct cfr smoothed average avg mean rolling proportion")
+_DERIVED = _set(
+    "per rate ratio percent percentage pct cfr smoothed average avg mean rolling moving proportion "
+    "thousand thousands million millions 000 1000 100000 log"
+)
+# "Cases in the last 14 days" overlap from row to row, and "cases/100k" are a rate.
+_WINDOW_OR_RATE = re.compile(r"\b(([2-9]|\d\d) (d|days?)|100 k|1 m)\b")
 _NOT_COUNTS = _DERIVED | _set(
     "lat latitude long lon lng longitude population pop source url notes note comment comments remarks "
     "timestamp updated extraction fips uid phone birth dob"
@@ -61,7 +66,12 @@ _ROLES: dict[Role, frozenset[str]] = {
 COUNTRY_WORDS = _set("country countries pays nation iso")
 _PLACE = COUNTRY_WORDS | _set(
     "state states region province location place area lga district county territory entity city zone ward "
-    "admin adm etat facility continent"
+    "admin adm etat facility continent orgunit orgunitname organisationunitname"
+)
+SITE_WORDS = _set("hospital clinic site centre center town village community settlement camp school")
+"""Places if the column holds names; "in hospital" may as well hold counts."""
+SUBGROUP_WORDS = _set(
+    "male males female females men women homme femme children adults imported local severe hcw workers"
 )
 START_WORDS = _set("start starting starts begin beginning commencing from debut")
 END_WORDS = _set("end ending ends ended to until fin")
@@ -86,6 +96,10 @@ def heading_of(text: str) -> Heading:
     phrase = re.sub(r"\b(year )?to date\b", "todate", phrase)
     phrase = re.sub(r"\b(per|this|current|last) (day|week|month|24 h\w*)\b", "thisperiod", phrase)
     phrase = re.sub(r"^s no?$", "sn", phrase)
+    phrase = re.sub(r"^(w ?c|(week|wk) of)$", "week start", re.sub(r"^w e$", "week end", phrase))
+    phrase = re.sub(r" (on|by|for) (that |the )?date$", "", phrase)
+    if _WINDOW_OR_RATE.search(phrase) and not re.search(r"\b(within|aged?)\b", phrase):
+        phrase += " rate"
     words = frozenset(phrase.split())
     measure = next((name for name, pattern in _PATTERNS.items() if pattern.search(phrase)), None)
     if measure:
@@ -120,6 +134,8 @@ def _role(words: frozenset[str], measure: str | None) -> Role:
         return "other"
     if words == {"timestamp"} or (words and words <= START_WORDS | END_WORDS):
         return "date"
+    if "patient" in words and words & {"count", "counts", "total"}:
+        return "value"
     if words in ({"case", "no"}, {"case", "number"}):
         return "id"
     for role, names in _ROLES.items():

@@ -24,10 +24,12 @@ class Shape:
     falls: int
     surprise: float
     """Minus the log of the chance that noisy new counts with this trend would so seldom fall."""
+    like_corrections: bool = False
+    """Whether the falls are tiny beside the rises, or the values mostly stand still above zero."""
 
     @property
     def looks_new(self) -> bool:
-        return self.falls > 0 and self.falls >= 0.2 * (self.rises + self.falls)
+        return self.falls >= max(1, 0.2 * (self.rises + self.falls)) and not self.like_corrections
 
     @property
     def surely_new(self) -> bool:
@@ -40,18 +42,20 @@ class Shape:
 
 def shape_of(series: Sequence[Floats]) -> Shape:
     """Never falling is weak evidence while counts grow fast, because new counts would not fall either."""
-    rises, falls, surprise = 0, 0, 0.0
+    rises, falls, held, risen, fallen, surprise = 0, 0, 0, 0.0, 0.0, 0.0
     for values in series:
         values = np.trim_zeros(values[np.isfinite(values)], "f")
         steps = np.diff(values, prepend=0)
         rises, falls = rises + int((steps[1:] > 0).sum()), falls + int((steps[1:] < 0).sum())
+        held += int(((steps == 0) & (values > 0)).sum())
+        risen, fallen = risen + steps[1:].clip(min=0).sum(), fallen - steps[1:].clip(max=0).sum()
         if len(values) > 1 and np.all(values == np.round(values)):
             level = np.maximum(values[1:], 1)
             trend = np.convolve(np.pad(steps[1:], 2, mode="edge"), np.ones(5) / 5, mode="valid")
             # Poisson noise and a tenth more, with the logistic curve in place of the normal.
             odds = 1.7 * (np.maximum(trend, 0) + 0.5) / np.sqrt(2 * (level + (0.1 * level) ** 2))
             surprise += float(np.logaddexp(0, -odds).sum()) - 4 * int((steps[1:] < 0).sum())
-    return Shape(rises, falls, surprise)
+    return Shape(rises, falls, surprise, bool(fallen < 0.05 * risen or held > 2 * (rises + falls)))
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,10 @@ def kind_of(
             f"is headed as running totals but falls {shape.falls} times. Set {_SETTING} to new or cumulative."
         )
     if headed == "new" and shape.looks_cumulative:
-        doubt = f"The values are headed as new counts and read so, but rise like running totals; check {_SETTING}."
+        doubt = (
+            "The values are headed as new counts and read so, but rise like running totals; "
+            f"check {_SETTING}."
+        )
         return "new", [Finding("kind", doubt)]
     if headed:
         return headed, []
@@ -98,9 +105,12 @@ def kind_of(
     if clues.heading.says_total and not shape.surely_new:
         return None if shape.looks_new and shape.falls > 1 else "cumulative", []
     if shape.looks_cumulative:
-        reason = f"The values are read as running totals, because they seldom or never fall; {_SETTING} changes that."
+        reason = (
+            "The values are read as running totals, because they seldom or never fall; "
+            f"{_SETTING} changes that."
+        )
         return "cumulative", [Finding("kind", reason)]
-    return "new" if shape.looks_new else None, []
+    return "new" if shape.looks_new or shape.surely_new else None, []
 
 
 def ambiguous_kind() -> InputError:

@@ -1,14 +1,16 @@
 """Count the rows of a table that has one row for each case."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from calib.arrays import Bools
 from calib.data import limits
+from calib.data.dates import looks_like_date
 from calib.data.headings import COUNT_WORDS, heading_of
 from calib.data.kinds import Clues, shape_of
-from calib.data.measures import count_columns
+from calib.data.measures import count_columns, numbers_rows
 from calib.data.numbers import is_blank
 from calib.data.options import ReadOptions
 from calib.data.places import is_total
@@ -18,29 +20,32 @@ from calib.data.table import Column, NotHere, Table
 from calib.data.timing import Timing, date_columns, timing_of
 from calib.errors import InputError, shorten
 
+_RULED_OUT = re.compile(r"(?i)\s*(neg(ative|atif)?|-ve|not a case|non.?case|discarded)\s*")
+# Often listed beside another disease's cases.
+_OTHER_TESTS = {"hiv", "malaria", "pregnancy", "tb", "hepatitis"}
+
 
 def is_line_list(table: Table, timing: Timing) -> bool:
-    counts = count_columns(table, timing.columns)
+    serial = [c for c in table.columns if c.heading.words == {"case"} and numbers_rows(c)]
+    counts = [column for column in count_columns(table, timing.columns) if column not in serial]
+    values = [c for c in table.columns if c.heading.role == "value" and c not in (*serial, *timing.columns)]
     if any(c.heading.words <= COUNT_WORDS or c.heading.says_total or c.heading.kind for c in counts):
         return False
     if any(
         c.heading.measure == "cases" or (c.heading.measure and set(c.sample) - {"0", "1"}) for c in counts
     ):
         return False
-    if any(
-        c.heading.role == "value" and (c.heading.words & COUNT_WORDS or "cases" in c.heading.words)
-        for c in table.columns
-    ):
+    if any(c.heading.words & COUNT_WORDS or "cases" in c.heading.words for c in values):
         return False  # Counts that cannot be read are not a list of people.
-    of_people = any(
-        c.heading.role == "stratum"
-        or (c.heading.role == "id" and c.heading.words & {"case", "patient", "epid"})
-        for c in table.columns
-    )
-    dated = timing.end[np.isfinite(timing.end)]
-    repeats = len(np.unique(dated)) < len(dated)
-    if counts:
-        return of_people and repeats and any(column.heading.role == "id" for column in table.columns)
+    ids = [column for column in table.columns if column.heading.role == "id"]
+    if serial or any(column.heading.words & {"case", "patient", "epid"} for column in ids):
+        return True
+    of_people = any(column.heading.role == "stratum" for column in table.columns)
+    _, rows_by_date = np.unique(timing.end[np.isfinite(timing.end)], return_counts=True)
+    repeats = bool((rows_by_date > 1).any())
+    if counts or any(c.share(_starts_with_digit) > 0.5 and not c.share(looks_like_date) for c in values):
+        # A table by sex or age has as many rows for one date as for the next.
+        return of_people and repeats and bool(ids) and bool(np.ptp(rows_by_date))
     return of_people or repeats or any("onset" in column.heading.words for column in timing.columns)
 
 
@@ -56,13 +61,17 @@ def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str
     else:
         counted, which = _with_status(table, measure, wanted)
     counted = counted & in_place & _is_a_case(table, timing)
+    negatives: list[Finding] = []
+    if measure == "cases" and not which:
+        counted, negatives = _without_negatives(table, counted)
     repeated = counted & _repeats(table)
     counted &= ~repeated
     undated = counted & np.isnan(timing.end)
-    for row in np.flatnonzero(undated):
+    for row in np.flatnonzero(undated).tolist():
         if any(map(str.isdecimal, timing.text(row))):
             raise InputError(
-                f"'{shorten(timing.text(row))}' is not a date. Correct it, or set `date_format` (--date-format).",
+                f"'{shorten(timing.text(row))}' is not a date. Correct it, or set "
+                "`date_format` (--date-format).",
                 place=table.row(row),
             )
     ends = timing.end[np.isfinite(timing.end)]
@@ -87,8 +96,12 @@ def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str
     notes = [
         Finding("line list", f"Each row{which} counts as one, dated by {by}; a day with no row is zero.")
     ]
+    notes += negatives + _strays(table, timing)
     if undated.any():
-        message = f"{undated.sum():,} rows have no {by} and are left out; the first is {table.row(int(undated.argmax()))}."
+        message = (
+            f"{undated.sum():,} rows have no {by} and are left out; the first is "
+            f"{table.row(int(undated.argmax()))}."
+        )
         notes.append(Finding("undated rows", message))
     if repeated.any():
         notes.append(
@@ -104,14 +117,14 @@ def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str
 def _with_status(table: Table, measure: str, wanted: str) -> tuple[Bools, str]:
     """The rows whose outcome or classification is the measure, and words that say so."""
     for column in table.columns:
-        if column.heading.role == "label":
+        if column.heading.role == "label" and not column.heading.words & _OTHER_TESTS:
             rows = column.where(lambda text: _status(text) == measure)
             if rows.any():
                 return (
                     rows,
                     f" whose '{shorten(column.name)}' is '{shorten(column.text(int(rows.argmax())))}'",
                 )
-        if column.heading.role == "value" and column.heading.measure == measure:
+        if column.heading.role == "value" and column.heading.measure == measure and not numbers_rows(column):
             yes = column.where(lambda text: text.strip().casefold() in ("1", "y", "yes", "true"))
             return yes, f" marked '{shorten(column.name)}'"
     if measure != "cases":
@@ -119,6 +132,36 @@ def _with_status(table: Table, measure: str, wanted: str) -> tuple[Bools, str]:
             f"lists cases, with no date or outcome that shows {shorten(wanted)}. Add such a column."
         )
     return np.ones(len(table), dtype=bool), ""
+
+
+def _without_negatives(table: Table, counted: Bools) -> tuple[Bools, list[Finding]]:
+    """A row is ruled out only if every test listed is negative."""
+    results = {c: rows for c in table.columns if (rows := c.where(_RULED_OUT.fullmatch) & counted).any()}
+    if not results:
+        return counted, []
+    own = {column: rows for column, rows in results.items() if not column.heading.words & _OTHER_TESTS}
+    negative = np.all(list((own or results).values()), axis=0)
+    names = " and ".join(f"'{shorten(column.name)}'" for column in own or results)
+    treatment = "left out" if own else "counted; delete them if they are not cases"
+    note = Finding("line list", f"Rows that are negative in {names} ({negative.sum():,}) are {treatment}.")
+    return counted & ~negative if own else counted, [note]
+
+
+def _strays(table: Table, timing: Timing) -> list[Finding]:
+    """A mistyped year at either end would add months of zeros."""
+    ends = np.unique(timing.end[np.isfinite(timing.end)])
+    rows = [
+        int(np.argmax(timing.end == ends[edge]))
+        for edge, inner in ((0, 1), (-1, -2))
+        if len(ends) > 2 and abs(ends[edge] - ends[inner]) > 180
+    ]
+    return [
+        Finding(
+            "stray date",
+            f"'{shorten(timing.text(row))}' in {table.row(row)} is months from any other date; check it.",
+        )
+        for row in rows
+    ]
 
 
 def _status(text: str) -> str | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Bools
-from calib.data.headings import COUNT_WORDS, LEVELS, Heading, heading_of, measures_named
-from calib.data.numbers import is_blank, looks_like_number
+from calib.data.headings import COUNT_WORDS, LEVELS, SUBGROUP_WORDS, Heading, heading_of, measures_named
+from calib.data.numbers import is_blank, looks_like_number, read_numbers
 from calib.data.options import ReadOptions
 from calib.data.places import words_of
 from calib.data.table import Column, NoSeries, NotHere, Table
@@ -34,6 +34,24 @@ class Choice:
     """The same measure's new counts, if `offer` holds its running totals."""
 
 
+def numbers_rows(column: Column) -> bool:
+    """Whether a column counts up by ones, as serial numbers do."""
+    numbers = [int(text) for text in column.sample if text.strip().isdecimal() and len(text) < 10]
+    distinct = len(column.texts) > 0.9 * len(column.codes)
+    return distinct and len(numbers) > 2 and bool(np.mean(np.abs(np.diff(numbers)) == 1) > 0.7)
+
+
+def sums_others(offer: Offer, offers: list[Offer]) -> bool:
+    """Whether a "total" is the sum of the columns beside it, and so says nothing of running totals."""
+    related = {None, offer.heading.measure, "suspected", "probable"}
+    parts = [o for o in offers if o.heading.measure in related and not o.heading.says_total]
+    parts = [o for o in parts if o.heading.kind != "cumulative"]
+    if not offer.heading.says_total or len(parts) < 2 or offer.rows is not None:
+        return False
+    whole, *values = (read_numbers(o.column.texts, ".")[0][o.column.codes] for o in (offer, *parts))
+    return bool(np.mean(np.nansum(values, axis=0) == whole) > 0.8)
+
+
 def count_columns(table: Table, timed: tuple[Column, ...]) -> list[Column]:
     def holds_counts(column: Column) -> bool:
         if column in timed or (column.heading.role != "value" and column.name.casefold() != "data"):
@@ -42,6 +60,9 @@ def count_columns(table: Table, timed: tuple[Column, ...]) -> list[Column]:
         return share >= 0.5 or (bool(column.heading.measure) and (share > 0 or not column.sample))
 
     found = list(filter(holds_counts, table.columns))
+    if not found:  # "Case number" is a count unless it numbers the rows.
+        found = [c for c in table.columns if "case" in c.heading.words and c.heading.words & COUNT_WORDS]
+        found = [c for c in found if c.share(looks_like_number) > 0.5 and not numbers_rows(c)]
     # Row numbers, as pandas and R save them.
     return [
         c
@@ -116,7 +137,7 @@ def choose(
 
 
 def _matches(offers: list[Offer], wanted: str) -> list[Offer]:
-    """The offers of the measure with the fewest further words: "cases" before "cases, female"."""
+    """The offers of the measure that narrow no other: "cases", and not "cases, female"."""
     asked = heading_of(wanted)
     if not (asked.measure or asked.rest):
         return [offer for offer in offers if words_of(offer.name) == words_of(wanted)]
@@ -125,12 +146,14 @@ def _matches(offers: list[Offer], wanted: str) -> list[Offer]:
     ]
     if not found and not asked.measure:  # A disease's name alone means its cases.
         found = [o for o in offers if o.heading.measure == "cases" and set(asked.rest) <= set(o.heading.rest)]
-    fewest = min((len(offer.heading.rest) for offer in found), default=0)
-    return [offer for offer in found if len(offer.heading.rest) == fewest]
+    further = {frozenset(offer.heading.rest) for offer in found}
+    return [offer for offer in found if not any(words < set(offer.heading.rest) for words in further)]
 
 
 def _unlabelled(offers: list[Offer], wanted: str | None, named: str) -> list[Offer]:
     """A table's only measure, if nothing says that it is another than the one wanted."""
+    if all(not o.heading.measure and set(o.heading.rest) <= SUBGROUP_WORDS for o in offers):
+        offers = [offer for offer in offers if not offer.heading.rest] or offers  # Male, female, total.
     if len({(offer.heading.measure, offer.heading.rest) for offer in offers}) > 1:
         return []
     if wanted is None:

@@ -15,7 +15,8 @@ _BLANK = re.compile(
 _FOOTNOTE_MARK = re.compile(r"\s*([*†‡¹²³]+|\[\w\]|\([a-z]\))$")
 _NUMBER = {
     decimal: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,2}})?"
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{decimal}]\d*)?|[{decimal}]\d+)"
+        r"([eE][+-]?\d{1,2})?"
     )
     for decimal, group in (".,", ",.")
 }
@@ -40,13 +41,13 @@ def looks_like_number(text: str) -> bool:
 
 
 def decimal_mark(texts: Sequence[str], separator: str | None) -> str:
-    """Point or comma. `separator` is the file's, or None if its numbers were stored as numbers."""
+    """Point or comma. `separator` is the file's, or None for a workbook or DataFrame."""
     cells = [_tidy(text) for text in texts]
     marked = [cell for cell in cells if "." in cell or "," in cell]
     point, comma = ({cell for cell in marked if _NUMBER[mark].fullmatch(cell)} for mark in ".,")
     if point - comma or comma - point:
         return "." if len(point - comma) >= len(comma - point) else ","
-    if not point or separator is None:
+    if not point:
         return "."
     # Every mark left is followed by three digits. Among whole numbers, such a mark parts thousands.
     has_whole = any(cell.isdecimal() and int(cell) > 0 for cell in cells)

@@ -39,9 +39,10 @@ def with_spans(reports: Reports, kind: Kind) -> Reports:
     if kind == "level":
         return replace(reports, begin=reports.end - _usual_spans(reports.end))
     end, spans = reports.end, _usual_spans(reports.end)
-    if not reports.dated:
-        return replace(reports, begin=np.append(end[0] - spans[0], end[:-1]))
     begin = end - spans
+    if not reports.dated:
+        begin[1:] = np.where(np.abs(begin[1:] - end[:-1]) < 1e-5, end[:-1], begin[1:])  # Rounding error.
+        return replace(reports, begin=begin)
     days = (end - 1).astype("int64").astype("datetime64[D]")
     month = days.astype("datetime64[M]")
     first, following = (m.astype("datetime64[D]").astype(float) for m in (month, month + 1))
@@ -96,6 +97,9 @@ def as_series(reports: Reports, kind: Kind, options: ReadOptions) -> Series:
     if last < len(known) - 1:
         message = "There is no value for {days}, so the series ends before then."
         series = series.noting(finding(series, "gap", message, reports.end[last], reports.end[-1]))
+    if first := int(known.argmax()):
+        message = "There is no value for {days}, so the series starts after that."
+        series = series.noting(finding(series, "gap", message, reports.begin[0], reports.end[first - 1]))
     if kind == "level":
         message = "There is no reading for {days}; nothing is filled in."
         gaps = [
@@ -139,8 +143,10 @@ def _differenced(series: Series, new_counts: Floats, options: ReadOptions) -> Se
     after_gap = np.isin(np.arange(len(counts)), [0, *_after_gaps(series)])
     for first, stop in runs_of((np.abs(new_counts - counts) > 1e-6) & ~after_gap):
         message = (
-            f"For {{days}} the new counts add to {count_text(new_counts[first:stop].sum())} but the running total "
-            f'moves by {count_text(counts[first:stop].sum())}. The running total is used; `kind` = "new" takes the other.'
+            f"For {{days}} the new counts add to {count_text(new_counts[first:stop].sum())} "
+            "but the running total "
+            f"moves by {count_text(counts[first:stop].sum())}. The running total is used; `kind` = "
+            '"new" takes the other.'
         )
         notes.append(finding(series, "columns disagree", message, series.begin[first], series.end[stop - 1]))
     series = _bridged(replace(series, value=counts).noting(*notes), options, certain=True)

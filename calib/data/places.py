@@ -22,7 +22,13 @@ _SPELLINGS = {
     NIGERIA: "nga, ng, federal republic of nigeria",
 }
 _TOTAL = re.compile(
-    r"(grand|sub|national)?totals?(general|cases|deaths)?|all(states|regions)?|national|sum|overall"
+    r"(grand|sub|national|nigeria|state|weekly|monthly)?totals?(general|cases|deaths|nigeria|all\w*)?"
+    r"|all(states|regions|lgas|districts|countries|areas|ages|agegroups|groups|sexes|persons)?"
+    r"|both(sexes)?|national|nationwide|sum|overall|world(wide)?|global"
+)
+_GROUPING = re.compile(
+    r"(north(central|east|west)|south(east|south|west))(zone)?"
+    r"|africa|asia|europe|oceania|(north|south)america|europeanunion\d*|\w+income(countries)?"
 )
 _UNASSIGNED = re.compile(
     r"nonsp.?cifi.*|un(known|specified|assigned)|not(specified|stated|known)|others?|na|"
@@ -55,7 +61,9 @@ def _known() -> dict[str, str]:
 
 def canonical_place(place: str) -> str:
     """The usual name of a state or of Nigeria; any other place keeps its own."""
-    return _known().get(_squeezed(place), " ".join(place.split()))
+    # DHIS2 puts a two-letter code first: "la Lagos State".
+    plain = re.sub(r"^[a-z]{2} (?=[A-Z].* (State|Territory)$)", "", place.strip())
+    return _known().get(_squeezed(plain), " ".join(place.split()))
 
 
 def place_key(place: str) -> str:
@@ -69,6 +77,11 @@ def is_state(place: str) -> bool:
 
 def is_total(place: str) -> bool:
     return bool(_TOTAL.fullmatch(_squeezed(place)))
+
+
+def is_grouping(place: str) -> bool:
+    """Whether `place` is a zone, continent or income group, which files list beside their members."""
+    return bool(_GROUPING.fullmatch(_squeezed(place)))
 
 
 def is_unassigned(place: str) -> bool:

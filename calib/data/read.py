@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from calib.data.sources import Document, OneSource, open_source
 from calib.data.table import NoSeries, NotHere
 from calib.errors import InputError, shorten, suggest
 
-Source = OneSource | Sequence[OneSource]
+Source: TypeAlias = OneSource | Sequence[OneSource]
 _DEFAULTS = ReadOptions()
 
 

@@ -1,14 +1,16 @@
 """Choose the rows of a table that belong to a place."""
 
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
 from calib.arrays import Bools
 from calib.data.catalogue import Entry
 from calib.data.dates import looks_like_date
-from calib.data.headings import COUNTRY_WORDS
+from calib.data.headings import COUNTRY_WORDS, SITE_WORDS
 from calib.data.numbers import looks_like_number
 from calib.data.places import (
     NIGER_REPUBLIC,
@@ -90,8 +92,14 @@ class Region:
 def place_columns(table: Table, dated: Bools) -> list[PlaceColumn]:
     def holds_places(column: Column) -> bool:
         if column.heading.role == "place":
-            return True
-        return column.heading.role in ("value", "id") and column.share(_is_nigerian) > 0.5
+            # A situation report's "States affected" holds a number or a list.
+            tally = column.share(lambda text: looks_like_number(text) or "," in text) > 0.3
+            return not (tally and column.heading.words & {"states", "affected", "reporting"})
+        if column.heading.role not in ("value", "id"):
+            return False
+        if column.heading.words & SITE_WORDS and not column.heading.measure:
+            return column.share(looks_like_number) < 0.5 and column.share(looks_like_date) < 0.5
+        return column.share(_is_nigerian) > 0.5
 
     found = [column for column in table.columns if column.sample and holds_places(column)]
     if not found and (first := table.columns[0]).heading.role in ("value", "id") and not first.name:
@@ -120,7 +128,7 @@ def main_places(columns: list[PlaceColumn]) -> list[str]:
 def region_of(
     place: str | None, columns: list[PlaceColumn], rows: int, name: str, entry: Entry | None
 ) -> Region:
-    """The rows for `place`. `name` is the file's and the sheet's, which may be all that names a place."""
+    """The rows for `place`. `name` is the file's name and title, which may be all that names a place."""
     everything = np.ones(rows, dtype=bool)
     if not columns:
         return Region(_unlisted_place(place, name, entry), everything)
@@ -137,13 +145,11 @@ def region_of(
         return Region(None, everything)
     if region := _matching(wanted, columns):
         return region
-    parts = [_matching(part, columns) for part in wanted.split(",")]
-    if (
-        (found := [part.rows for part in parts if part])
-        and len(found) == len(parts)
-        and np.all(found, axis=0).any()
-    ):
-        return Region(wanted, np.all(found, axis=0))
+    parts = wanted.split(",")  # As in "Georgia, US".
+    for chosen in permutations(columns[:6], len(parts)) if len(parts) > 1 else ():
+        inside = np.all([column.rows_of(part) for column, part in zip(chosen, parts, strict=True)], axis=0)
+        if inside.any():
+            return Region(wanted, inside)
     if canonical_place(wanted) == NIGERIA and (states := sum(map(is_state, places))) > len(places) / 2:
         if _whole(columns) == NIGERIA or any((c.column.where(is_total) & c.dated).any() for c in columns):
             return Region(NIGERIA, everything)
@@ -178,6 +184,10 @@ def _whole(columns: list[PlaceColumn]) -> str | None:
 def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
     names = [canonical_place(place), *([NIGER_REPUBLIC] if words_of(place) == ("niger",) else [])]
     found = [(name, c, rows) for name in names for c in columns if (rows := c.rows_of(name)).any()]
+    if is_state(place):  # Local government areas share names with states: there is a Nasarawa in Kano.
+        of_states = [c for c in columns if c.column.heading.words & {"state", "states"}]
+        if of_states and any("lga" in c.column.heading.words for _, c, _ in found):
+            found = [match for match in found if match[1] in of_states]
     if not found:
         return None
     name, column, rows = max(found, key=lambda match: (match[2].sum(), match[1].of_countries))
@@ -189,10 +199,28 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
         )
         raise InputError(f"has more than one place called '{shorten(place)}'. Write {mend}.", place="place")
     name = column.names[column.column.codes[rows.argmax()]]
-    note = Finding("place", "'Niger' in this file is the country, not the Nigerian state.")
-    return Region(
-        name, rows, (note,) if len(names) > 1 and name == NIGER_REPUBLIC else (), column.of_countries
-    )
+    notes = _lookalikes(name, column, rows)
+    if len(names) > 1 and name == NIGER_REPUBLIC:
+        notes.append(Finding("place", "'Niger' in this file is the country, not the Nigerian state."))
+    return Region(name, rows, tuple(notes), column.of_countries)
+
+
+def _lookalikes(name: str, column: PlaceColumn, rows: Bools) -> list[Finding]:
+    """Rare spellings close to `name`. A real neighbour, such as Guinea-Bissau, has as many rows."""
+    key, notes = place_key(name), []
+    sizes = np.bincount(column.column.codes[column.dated], minlength=len(column.names))
+    for other, size in zip(column.names, sizes, strict=True):
+        if not size or _is_nigerian(other) or other == NIGER_REPUBLIC or place_key(other) == key:
+            continue
+        alike = set(words_of(name)) <= set(words_of(other))
+        alike = alike or SequenceMatcher(None, key, place_key(other)).ratio() >= 0.75
+        if alike and (is_state(name) or 2 * size < rows.sum()):
+            message = (
+                f"Rows for '{shorten(other)}' ({size:,}) are not counted as {shorten(name)}. "
+                "If they are the same place, correct the spelling."
+            )
+            notes.append(Finding("place", message))
+    return notes[:5]
 
 
 def _unlisted_place(place: str | None, name: str, entry: Entry | None) -> str | None:
@@ -205,8 +233,9 @@ def _unlisted_place(place: str | None, name: str, entry: Entry | None) -> str | 
     if entry:
         serves = wanted == entry.place
     else:
-        serves = place_key(wanted) in map(place_key, named) or (
-            wanted == NIGERIA and not any(map(is_state, named))
+        among_others = is_state(wanted) and sum(map(is_state, named)) > 1
+        serves = (place_key(wanted) in map(place_key, named) and not among_others) or (
+            wanted == NIGERIA and not any(is_state(one) or one.title() in _NEIGHBOURS for one in named)
         )
     if not serves:
         raise NotHere(

@@ -90,7 +90,8 @@ def _added_up(reports: Reports, kind: Kind) -> Reports:
     for first, stop in runs_of(partial):
         begin, end = reports.end[first] - 1, reports.end[stop - 1]
         message = (
-            f"Up to {lacking[first:stop].sum(axis=1).max()} of the {parts.shape[1]} places or groups added up "
+            f"Up to {lacking[first:stop].sum(axis=1).max()} of the {parts.shape[1]} places "
+            "or groups added up "
             f"have no value for {days_text(begin, end, reports.dated)}, so {treatment}."
         )
         findings.append(Finding("incomplete sum", message, begin, end))

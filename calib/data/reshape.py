@@ -1,34 +1,43 @@
 """Make a wide table long, so that one reader serves every layout."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from calib.data.headings import heading_of
+from calib.data.dates import month_number
+from calib.data.headings import COUNT_WORDS, heading_of
 from calib.data.numbers import looks_like_number
 from calib.data.options import ReadOptions
 from calib.data.places import is_state, is_total, place_key, words_of
-from calib.data.table import Column, Table, date_headings
+from calib.data.table import TIME_ROLES, Column, Table, date_headings, is_year
 from calib.errors import InputError, shorten
 
 
-def long_form(table: Table, options: ReadOptions, any_place: bool = False) -> Table:
-    """One row for each date and place. With `any_place`, headings that mean nothing else are places."""
+def long_form(
+    table: Table, options: ReadOptions, any_place: bool = False, measure: str | None = None
+) -> Table:
+    """One row for each date and place. With `any_place`, headings that mean nothing else are places.
+
+    `measure` is the one wanted, unless the file's name says that the whole table holds it.
+    """
     if "dates" not in table.reshaped:
-        dated = [table.columns[i] for i in date_headings([column.name for column in table.columns])]
-        table.reshaped["dates"] = (
-            _stacked(table, "date", [column.name for column in dated], {"": list(dated)}, dated)
-            if dated
-            else replace(table, columns=list(map(_filled_down, table.columns)), reshaped={})
-        )
+        table.reshaped["dates"] = _times_stacked(table) or _filled_down(_blocks_named(_blocks_stacked(table)))
     table = table.reshaped["dates"]
     counts = list(filter(_may_be_a_place, table.columns))
     places = [_place_in(column.name) for column in counts]
     asked = options.place and place_key(options.place) in {place_key(place) for place in places if place}
     nameless = sum(map(bool, places)) > 1 and not any(column.heading.measure for column in counts)
-    if options.column or not (
-        asked or (any_place and nameless) or 2 * sum(map(is_state, places)) > len(counts)
+    # Beside a column of deaths, the columns headed by bare places hold something else.
+    wanted = heading_of(measure or "").measure
+    holders = [place for place, c in zip(places, counts, strict=True) if c.heading.measure == wanted]
+    elsewhere = wanted not in (None, "cases") and holders and not any(holders)
+    if (
+        options.column
+        or elsewhere
+        or not (asked or (any_place and nameless) or 2 * sum(map(is_state, places)) > len(counts))
     ):
         return table
     if "places" not in table.reshaped:
@@ -45,6 +54,8 @@ def _may_be_a_place(column: Column) -> bool:
 def _place_in(name: str) -> str:
     """The place in a heading such as "Lagos" or "Lagos deaths"."""
     heading = heading_of(name)
+    if not is_state(name) and is_state(" ".join(heading.rest)):
+        return " ".join(heading.rest).title()
     if is_state(name) or (not heading.measure and (is_total(name) or heading.kind != "cumulative")):
         return name if heading.rest or is_total(name) else ""
     return " ".join(heading.rest).title()
@@ -63,8 +74,7 @@ def _places_stacked(table: Table, counts: list[Column], places: list[str]) -> Ta
             f"has {times} columns for {shorten(place)}. Keep one, or choose with `column` (--column)."
         )
     names = list(dict.fromkeys(place for _, place, _ in found))
-    blank = Column("", [""], np.zeros(len(table), dtype=np.int64))
-    groups = {measure: [blank] * len(names) for measure, _, _ in found}
+    groups = {measure: [_blank(table)] * len(names) for measure, _, _ in found}
     for measure, place, column in found:
         groups[measure][names.index(place)] = column
     return _stacked(table, "place", names, groups, counts)
@@ -76,8 +86,6 @@ def _stacked(
     """Each group's columns end to end, beside a new column `key` that holds their `labels`."""
     stacked = set(used)
     kept = [column for column in table.columns if column not in stacked]
-    if key == "date":  # Any other numbers, such as a total for the row, are not counts by date.
-        kept = [c for c in kept if c.heading.role != "date" and c.share(looks_like_number) <= 0.5]
     columns = [replace(column, codes=np.tile(column.codes, len(labels))) for column in kept]
     columns.append(Column(key, labels, np.repeat(np.arange(len(labels)), len(table))))
     for name, parts in groups.items():
@@ -86,11 +94,106 @@ def _stacked(
     return replace(table, columns=columns, row_numbers=np.tile(table.row_numbers, len(labels)), reshaped={})
 
 
-def _filled_down(column: Column) -> Column:
-    """A place written once at the top of its block of rows, as merged cells are saved."""
-    if column.heading.role != "place" or not column.text(0) or all(map(str.strip, column.texts)):
+def _times_stacked(table: Table) -> Table | None:
+    """The long form of a table whose dates, weeks, days, months or years run across it."""
+    names = [column.name for column in table.columns]
+    across = {
+        "date": date_headings(names),
+        "week": [
+            i for i, name in enumerate(names) if re.fullmatch(r"(?i)(epi\W*)?(week|wk|w)[\W_]*\d\d?", name)
+        ],
+        "day": [i for i, name in enumerate(names) if re.fullmatch(r"(?i)day[\W_]*\d+", name)],
+        "month": [i for i, name in enumerate(names) if month_number(name)],
+        "year": [i for i, name in enumerate(names) if is_year(name)],
+    }
+    roles = {column.heading.role for column in table.columns}
+    for key, positions in across.items():
+        if key == "year" and not roles & {"week", "month"}:
+            continue
+        if len(positions) >= (3 if key in ("week", "day", "month") else 1) and (
+            key == "date" or "date" not in roles
+        ):
+            timed = [table.columns[position] for position in positions]
+            others = [_row_labels(column) for column in table.columns if column not in timed]
+            # Any other numbers, such as a total for the row, are not counts by date.
+            kept = [
+                c
+                for c in others
+                if c.heading.role not in ("date", key)
+                and (c.share(looks_like_number) <= 0.5 or (key != "date" and c.heading.role in TIME_ROLES))
+            ]
+            labels = [re.sub("_", " ", column.name) for column in timed]
+            return _stacked(replace(table, columns=kept), key, labels, {"": timed}, [])
+    return None
+
+
+def _row_labels(column: Column) -> Column:
+    """In a table turned on its side, the corner cell heads the dates and not the column below it."""
+    if column.name and column.heading.role not in TIME_ROLES:
         return column
-    written = column.where(str.strip)
-    if 2 * written.sum() > len(written) or np.bincount(column.codes[written]).max() > 1:
-        return column
-    return replace(column, codes=column.codes[np.maximum.accumulate(written * np.arange(len(written)))])
+    if column.share(lambda text: bool(heading_of(text).measure)) > 0.5:
+        return replace(column, name="measure")
+    return replace(column, name="place") if column.share(is_state) > 0.5 else column
+
+
+def _blocks_stacked(table: Table) -> Table:
+    """Tables side by side, each with its own dates, one above the other."""
+    dates = [i for i, column in enumerate(table.columns) if column.heading.role == "date"]
+    names = {tuple(w for w in words_of(table.columns[i].name) if not is_state(w)) for i in dates}
+    if len(dates) < 2 or len(names) > 1 or min(np.diff(dates)) < 2:
+        return table
+    groups: dict[str, list[Column]] = {}
+    for block, (first, stop) in enumerate(pairwise([*dates, len(table.columns)])):
+        for position in range(first, stop):
+            name = table.columns[dates[0] if position == first else position].name
+            groups.setdefault(name, [_blank(table)] * len(dates))[block] = table.columns[position]
+    stacked = _stacked(table, "block id", [""] * len(dates), groups, table.columns[dates[0] :])
+    return replace(stacked, columns=[column for column in stacked.columns if column.name != "block id"])
+
+
+def _blocks_named(table: Table) -> Table:
+    """Tables one above the other, each under a row with a state's name, get a column of places."""
+    first = next((column for column in table.columns if column.heading.role in TIME_ROLES), None)
+    if first is None or not any(map(is_state, first.texts)):
+        return table
+    if any(column.heading.role == "place" for column in table.columns):
+        return table
+    words = words_of(table.title)
+    # The first table's name is above the headings.
+    top = next((name for n in (4, 3, 2, 1) if is_state(name := " ".join(words[-n:]))), "Not stated")
+    marks = first.where(is_state)
+    names = np.array([top, *(first.text(row) for row in np.flatnonzero(marks).tolist())], dtype=object)
+    return replace(table, columns=[*table.columns, Column.of("place", names[np.cumsum(marks)])])
+
+
+def _blank(table: Table) -> Column:
+    return Column("", [""], np.zeros(len(table), dtype=np.int64))
+
+
+def _filled_down(table: Table) -> Table:
+    """A place or date written once at the top of its block of rows, as merged cells are saved."""
+    groups = [c for c in table.columns if c.heading.role in ("place", "stratum")]
+    has_counts = any(
+        c.heading.measure or c.heading.words & COUNT_WORDS for c in table.columns if c.heading.role == "value"
+    )
+
+    def filled(column: Column) -> Column:
+        timed = column.heading.role in ("date", "week") and groups and has_counts
+        if (
+            not (timed or column.heading.role == "place")
+            or not column.text(0)
+            or all(map(str.strip, column.texts))
+        ):
+            return column
+        written = column.where(str.strip)
+        if 2 * written.sum() > len(written) or np.bincount(column.codes[written]).max() > 1:
+            return column
+        source = np.maximum.accumulate(written * np.arange(len(written)))
+        if timed:  # A total at the foot has no date.
+            grouped = np.any(
+                [c.where(lambda text: text.strip() and not is_total(text)) for c in groups], axis=0
+            )
+            source = np.where(grouped, source, np.arange(len(written)))
+        return replace(column, codes=column.codes[source])
+
+    return replace(table, columns=list(map(filled, table.columns)), reshaped={})

@@ -6,6 +6,7 @@ import stat
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from calib.data.formats import Sheet, frame_table, sheets_in
 from calib.errors import InputError, shorten, suggest
 from calib.locations import shipped_folder
 
-OneSource = str | os.PathLike[str] | pd.DataFrame
+OneSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from calib.errors import InputError
 Cells = NDArray[np.object_]
 TIME_ROLES = ("date", "day", "week", "month", "year")
 _HEADER_ROWS = 60
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 
 class NoSeries(InputError):
@@ -103,6 +104,7 @@ def table_from(columns: list[Cells], separator: str | None) -> Table:
     if not any(column.sample for column in body):
         raise NoSeries("has headings but no rows. Check that the whole table was saved.")
     if at is not None:
+        _check_dates_across(table, at + 1)
         body = _without_overflow(table)
     return replace(table, columns=[column for column in body if column.name or column.sample])
 
@@ -119,6 +121,22 @@ def date_headings(names: list[str]) -> list[int]:
     if len(steps) >= 2 and np.mean(np.isin(steps, (1, 7))) > 0.6:
         spelt = sorted(spelt + serial)
     return spelt if len(spelt) >= 2 and 2 * len(spelt) >= sum(map(bool, names)) - 4 else []
+
+
+def is_year(text: str) -> bool:
+    return text.isdecimal() and len(text) == 4 and text.startswith(("19", "20"))
+
+
+def _heads_years(row: list[str]) -> bool:
+    """As in "Week, 2020, 2021"."""
+    words = [cell for cell in row if cell and not is_year(cell)]
+    timed = any(heading_of(cell).role in ("week", "month") for cell in words)
+    return (
+        timed
+        and any(map(is_year, row))
+        and not any(map(_is_data, words))
+        and not any(character.isdecimal() for cell in words for character in cell)
+    )
 
 
 def _header_row(top: list[list[str]]) -> int | None:
@@ -139,9 +157,13 @@ def _header_row(top: list[list[str]]) -> int | None:
     run = [i for i in worded if not any(has_data[worded[0] : i])]
     best = max(run[::-1] + worded, key=merit, default=None)
     for index in range(last_data):
+        if not has_data[index]:
+            continue
         if best is not None and index > best and 2 * merit(best)[1] >= sum(map(bool, top[index][:100])):
             break
-        if has_data[index] and (dated := date_headings(top[index])):
+        if _heads_years(top[index]):
+            return index
+        if dated := date_headings(top[index]):
             below = next(row for row in top[index + 1 :] if any(row))
             if not any(looks_like_date(below[position]) for position in dated):
                 return index
@@ -160,6 +182,9 @@ def _names(top: list[list[str]], at: int) -> tuple[list[str], int]:
             a and b and not c and d for a, b, c, d in zip(above, below, above[1:], below[1:], strict=False)
         )
         repeats = len({cell for cell in below if cell}) < sum(map(bool, below))
+        # pandas writes the upper heading over every column that it spans.
+        pairs = list(zip(above, below, strict=True))
+        spans = spans or (repeats and len(set(pairs)) == len(pairs) and all(above[1:]) and upper < at)
         if (
             spans
             and (upper == at or (repeats and sum(map(bool, above)) > 1))
@@ -173,11 +198,31 @@ def _names(top: list[list[str]], at: int) -> tuple[list[str], int]:
     return top[at], at + 1
 
 
+def _check_dates_across(table: Table, row: int) -> None:
+    """Among dates that run across a table, a column of counts whose heading is not a date would be lost."""
+    dated = date_headings([column.name for column in table.columns])
+    for position in sorted(set(range(dated[0], len(table.columns))) - set(dated)) if dated else ():
+        column = table.columns[position]
+        if column.share(looks_like_number) < 0.5:
+            continue
+        if column.name[:1].isdecimal() and column.heading.role == "value" and not column.heading.says_total:
+            problem = f"'{shorten(column.name)}' is not a date, as the headings beside it are. Correct it."
+        elif not column.name and position < dated[-1]:
+            problem = "has counts with no date above them. Give each date one column, and each measure a row."
+        else:
+            continue
+        raise InputError(problem, place=f"row {row}, column {position + 1}")
+
+
 def _without_overflow(table: Table) -> list[Column]:
     """Remarks to the right of the last heading are harmless; numbers mean that cells have shifted."""
     width = max(index for index, column in enumerate(table.columns) if column.name) + 1
-    if table.separator is not None and width < len(table.columns):
-        spilt = table.columns[width].where(looks_like_number)
+    if table.separator is not None:
+        spilt = np.zeros(len(table), dtype=bool)
+        if width < len(table.columns):
+            spilt = table.columns[width].where(looks_like_number)
+        if table.separator == "," and table.columns[width - 1].heading.words & _REMARKS:
+            spilt |= table.columns[width - 1].where(lambda text: len(text) == 3 and text.isdecimal())
         if spilt.any():
             spilt &= np.any([column.where(_is_data) for column in table.columns[:width]], axis=0)
         if spilt.any():

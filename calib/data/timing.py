@@ -1,8 +1,10 @@
 """Find the columns that say when each row is, and read them."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass, replace
 
+import epiweeks
 import numpy as np
 import pandas as pd
 
@@ -12,10 +14,12 @@ from calib.data.headings import END_WORDS, START_WORDS
 from calib.data.numbers import decimal_mark, looks_like_number, read_numbers
 from calib.data.options import ReadOptions
 from calib.data.places import words_of
+from calib.data.series import date_of
 from calib.data.table import Column, NoSeries, NotHere, Table
 from calib.errors import InputError, shorten, suggest
 
-_NOT_THE_REPORT = {"death", "died", "discharge", "outcome", "recovery", "admission"}
+_NOT_THE_REPORT = {"death", "died", "discharge", "outcome", "recovery", "admission", "as"}
+_MONTH_YEAR = re.compile(r"^\s*([^\W\d]{3,9})[-/ ']+(\d\d)\s*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +89,12 @@ def timing_of(table: Table, options: ReadOptions, chosen: Column | None = None) 
     part: dict[str, Column] = {c.heading.role: c for c in table.columns[::-1] if c.sample and c not in dates}
     if dates:
         column = (ends + starts + dates)[0]
-        return (_from_weeks if "week" in column.heading.words else _from_dates)(column, options)
+        timing = (_from_weeks if "week" in column.heading.words else _from_dates)(column, options)
+        if timing.dated_by_start is None and "week" in part and _starts_weeks(timing, part["week"]):
+            return replace(timing, dated_by_start=True)
+        return timing
+    if completed := _completed(part):
+        return replace(_from_dates(completed[0], options), columns=completed[1])
     if "year" in part and ("week" in part or "month" in part):
         return _from_parts(part, options)
     if (
@@ -93,6 +102,8 @@ def timing_of(table: Table, options: ReadOptions, chosen: Column | None = None) 
         and part["week"].share(lambda text: bool(re.fullmatch(r"(19|20)\d{4}", text.strip()))) > 0.5
     ):
         return _from_weeks(part["week"], options)
+    if "month" in part and "day" in part:
+        raise NoSeries("has months and days but no year. Add a column of years.")
     for role, days in (("day", 1), ("week", 7)):
         if role in part and part[role].share(lambda text: looks_like_number(_without_unit(text))) > 0.5:
             return _numbered(table, part[role], days, options)
@@ -104,7 +115,7 @@ def timing_of(table: Table, options: ReadOptions, chosen: Column | None = None) 
         )
     raise NoSeries(
         "has no dates, so it is not a series; a table of totals on one day cannot be fitted. "
-        "Use a file with a column of dates, of years and weeks, or of day numbers headed 'day'."
+        "Use a file with a column of dates, of years with weeks or months, or of day numbers headed 'day'."
     )
 
 
@@ -127,6 +138,32 @@ def _from_weeks(column: Column, options: ReadOptions) -> Timing:
     texts = [re.sub(r"^\s*(\d{4})[-/]?(\d\d?)\s*$", r"\1-W\2", text) for text in column.texts]
     texts = [re.sub(r"^\s*(\d\d?)[-/](\d{4})\s*$", r"\2-W\1", text) for text in texts]
     return replace(_from_dates(replace(column, texts=texts), options), columns=(column,))
+
+
+def _starts_weeks(timing: Timing, week: Column) -> bool:
+    """Whether each row's date is the first day of the week numbered beside it, and not the last."""
+    numbers = _whole_numbers(week)
+    rows = np.flatnonzero(np.isfinite(timing.end + numbers))[:60]
+
+    def is_first(date: dt.date, number: float) -> bool:
+        if date.isocalendar().week == number:
+            return date.weekday() == 0
+        return date.weekday() == 6 and epiweeks.Week.fromdate(date, "cdc").week == number
+
+    return len(rows) > 0 and all(is_first(date_of(timing.end[row] - 1), numbers[row]) for row in rows)
+
+
+def _completed(part: dict[str, Column]) -> tuple[Column, tuple[Column, ...]] | None:
+    """Whole dates from "14 Mar" beside a year, or from "Mar-20" under a heading of months."""
+    if "date" in part and "year" in part and part["date"].share(lambda t: looks_like_date(f"{t} 2000")) > 0.5:
+        columns = part["date"], part["year"]
+        cells = [" ".join(c.text(row) for c in columns) for row in range(len(part["date"].codes))]
+        return Column.of("date", np.array(cells, dtype=object)), columns
+    month = part.get("month")
+    if month and "year" not in part and month.share(lambda text: bool(_MONTH_YEAR.fullmatch(text))) > 0.5:
+        texts = [_MONTH_YEAR.sub(lambda m: f"{m[1]} {full_year(int(m[2]))}", text) for text in month.texts]
+        return replace(month, texts=texts), (month,)
+    return None
 
 
 def _without_unit(text: str) -> str:
