@@ -58,7 +58,11 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
     value, spans, size = series.value, series.end - series.begin, len(series.value)
     with_previous, notes, stop_at = np.zeros(size, dtype=bool), [], size
     merge = options.zeros == "merge"
+    # Gaps that the user has declared to be zeros are not doubted.
+    declared = [f for f in series.findings if f.kind == "gap" and options.gaps == "zero"]
     for first, stop in runs_of(value == 0):
+        if any(gap.touches(series.begin[first], series.end[stop - 1]) for gap in declared):
+            continue
         before = _rate(series, first - max(NEIGHBOURS, stop - first), first)
         zeros = f"The zeros for {days_text(series.begin[first], series.end[stop - 1], series.dated)}"
         if stop < size:

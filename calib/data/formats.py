@@ -184,7 +184,7 @@ def _text_table(raw: bytes) -> Table:
             row = re.search(r"row (\d+)", str(error))
             raise InputError(
                 "has a quotation mark that is never closed. Close or remove it.",
-                place=f"row {int(row[1]) + 1}" if row else None,
+                place=f"row {row[1]}" if row else None,
             ) from None
     return table_from([cells.to_numpy() for _, cells in frame.items()], separator)
 

@@ -69,5 +69,5 @@ def read_numbers(texts: Sequence[str], decimal: str) -> tuple[Floats, Bools]:
             value = float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
             values[index] = value if abs(value) < _LARGEST else np.nan
     unreadable = np.isnan(values)
-    unreadable[unreadable] = [not is_blank(texts[index]) for index in np.flatnonzero(unreadable)]
+    unreadable[unreadable] = [not is_blank(texts[index]) for index in np.flatnonzero(unreadable).tolist()]
     return values, unreadable

@@ -188,6 +188,12 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
         of_states = [c for c in columns if c.column.heading.words & {"state", "states"}]
         if of_states and any("lga" in c.column.heading.words for _, c, _ in found):
             found = [match for match in found if match[1] in of_states]
+            if not found:
+                raise NotHere(
+                    f"has an LGA called {shorten(place)}, but not that state. "
+                    f'For the LGA, add its state, as in "{shorten(place)}, {of_states[0].column.text(0)}".',
+                    place="place",
+                )
     if not found:
         return None
     name, column, rows = max(found, key=lambda match: (match[2].sum(), match[1].of_countries))

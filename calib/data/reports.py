@@ -79,7 +79,7 @@ def _added_up(reports: Reports, kind: Kind) -> Reports:
         latest = np.maximum.accumulate(known * np.arange(len(parts))[:, None], axis=0)
         parts = np.take_along_axis(parts, latest, axis=0)
         lacking &= np.isfinite(parts)  # A place is often listed only from its first case.
-    partial = lacking.any(axis=1) & known.any(axis=1)
+    partial = np.asarray(lacking.any(axis=1) & known.any(axis=1))
     total = np.where(known.any(axis=1) & ~(partial & (kind == "level")), np.nansum(parts, axis=1), np.nan)
     treatment = {
         "new": "the sum is of the others",

@@ -81,7 +81,7 @@ class RowReader:
         part = self._parts(rows)
         if region.name and len(first) == len(rows):
             part[:] = 0  # One row for each date is one series, even if its code or region was respelt.
-        check_order(self.table, self.timing, rows[part == np.bincount(part).argmax()])
+        check_order(self.table, self.timing, rows[(part == np.bincount(part).argmax()) & np.isfinite(values)])
         limits.check_shape(len(first) * (int(part.max()) + 1), 1)
         findings += self._repeated(rows, values, time * (part.max() + 1) + part)
         parts = np.full((len(first), part.max() + 1), np.nan)

@@ -97,7 +97,7 @@ class Series:
         findings = [finding for finding in self.findings if finding.touches(begin, end)]
         findings += [
             self._left_out(index, "straddling period", "lies partly outside the dates asked for")
-            for index in np.flatnonzero(straddling)
+            for index in np.flatnonzero(straddling).tolist()
         ]
         return replace(self.rows(inside), findings=tuple(findings))
 

@@ -13,7 +13,7 @@ from calib.data.dates import looks_like_date
 from calib.data.headings import Heading, heading_of
 from calib.data.numbers import is_blank, looks_like_number
 from calib.data.places import is_state
-from calib.errors import InputError
+from calib.errors import InputError, shorten
 
 Cells = NDArray[np.object_]
 TIME_ROLES = ("date", "day", "week", "month", "year")
