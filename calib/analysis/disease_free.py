@@ -1,14 +1,16 @@
 """The states, free of disease, at which reproduction numbers are taken."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import sympy
 
 from calib.arrays import Floats
-from calib.model.expression import symbol
+from calib.model.expression import names_in, symbol
 from calib.model.model import Flow, Model, N
-from calib.model.numeric import Values, evaluator, matrix_evaluator, shape_of
+from calib.model.numeric import Values, derivatives, evaluator, matrix_evaluator, shape_of
 
 
 def flows_without_imports(model: Model) -> tuple[Flow, ...]:
@@ -22,28 +24,51 @@ def flows_without_imports(model: Model) -> tuple[Flow, ...]:
     return tuple(flows)
 
 
-def gather_in_susceptible(model: Model, state: Values, moved: list[str]) -> dict[str, Floats]:
-    """`state` with the `moved` compartments emptied and their people made susceptible.
+def without_imports(model: Model) -> Model:
+    """The model in which a population can be free of disease."""
+    flows = flows_without_imports(model)
+    return model if flows == model.flows else replace(model, flows=flows)
 
-    Several susceptible compartments (age groups, say) share them in proportion to their sizes.
+
+def gather_in_susceptible(model: Model, state: Values, moved: list[str]) -> dict[str, Floats]:
+    """`state` with the `moved` compartments emptied and their members made susceptible.
+
+    Each stays in its own group (of age, or species), whose susceptible compartments share by their sizes.
     """
     result = {name: np.asarray(state[name], dtype=float) for name in model.compartments}
-    arriving = sum(result[name] for name in moved if name in model.people)
-    present = sum(result[name] for name in model.susceptible)
-    for name in model.susceptible:
-        share = np.where(present > 0, result[name] / np.maximum(present, 1e-300), 1 / len(model.susceptible))
-        result[name] = result[name] + share * arriving
+    for group in model.groups:
+        homes = _homes(model, group)
+        arriving = sum(result[name] for name in moved if name in group)
+        present = sum(result[name] for name in homes)
+        for name in homes:
+            share = np.where(present > 0, result[name] / np.maximum(present, 1e-300), 1 / len(homes))
+            result[name] = result[name] + share * arriving
     return result | {name: np.zeros_like(result[name]) for name in moved}
 
 
-def all_susceptible(model: Model, initial: Values) -> dict[str, Floats]:
-    """The state at which R0 is taken. Uninfected things that are not people (vectors) stay as they are."""
-    moved = [
+def _homes(model: Model, group: list[str]) -> list[str]:
+    """Where a group's members are when susceptible. Virus on surfaces has no such place."""
+    if marked := [name for name in group if name in model.susceptible]:
+        return marked
+    at_risk = {flow.source for flow in model.flows if flow.infection} - {*model.infected}
+    return [name for name in group if name in at_risk] or (
+        model.susceptible if group[0] in model.people else []
+    )
+
+
+def immune_or_infected(model: Model) -> list[str]:
+    """The compartments that are empty when everyone is susceptible."""
+    homes = {name for group in model.groups for name in _homes(model, group)}
+    return [
         name
         for name, compartment in model.compartments.items()
-        if not compartment.susceptible and (compartment.people or compartment.infected)
+        if name not in homes and (compartment.people or compartment.infected)
     ]
-    return gather_in_susceptible(model, initial, moved)
+
+
+def all_susceptible(model: Model, initial: Values) -> dict[str, Floats]:
+    """The state at which R0 is taken. Uninfected things that are not people (larvae) stay as they are."""
+    return gather_in_susceptible(model, initial, immune_or_infected(model))
 
 
 class DiseaseFree:
@@ -59,39 +84,61 @@ class DiseaseFree:
         healthy = {symbol(name): sympy.S.Zero for name in self.model.infected}
         healthy[N] = self.model.population.xreplace(healthy)
         rates = self.model.net_flows(flows_without_imports(self.model))
-        return sympy.Matrix([rates[name].xreplace(healthy) for name in self.uninfected])
+        finite = (rates[name].xreplace(healthy) for name in self.uninfected)
+        return sympy.Matrix([sympy.nan if rate.has(sympy.zoo) else rate for rate in finite])
 
     def equilibrium(self, values: Values) -> dict[str, Floats]:
-        """Every compartment, from parameters and initial compartments; NaN where there is no equilibrium.
+        """Every compartment, from parameters and initial compartments; NaN where there is no equilibrium."""
+        needed = {name: values[name] for name in self._names if name in values}
+        start = gather_in_susceptible(self.model, values, self.model.infected)
+        state = self._settle(needed | {name: start[name] for name in self.uninfected})
+        found = dict(zip(self.uninfected, np.moveaxis(state, -1, 0), strict=True))
+        zeros = np.zeros(shape_of(values))
+        return {name: found.get(name, 0) + zeros for name in self.model.compartments}
 
-        Implicit Euler steps of growing length follow the population to its limit. Unlike Newton's method
-        they conserve what the flows conserve, so a closed population keeps its size.
+    @cached_property
+    def _names(self) -> set[str]:
+        return names_in(*self.equations)
+
+    @cached_property
+    def _functions(self) -> tuple[Callable[[Values], Floats], Callable[[Values], Floats]]:
+        return evaluator(self.equations), matrix_evaluator(derivatives(self.equations, self.uninfected))
+
+    def _settle(self, values: Values) -> Floats:
+        """Implicit Euler steps of growing length follow the population to its limit.
+
+        Unlike Newton's method they conserve what the flows conserve, so a closed population keeps its size.
         """
-        slope = evaluator(self.equations)
-        jacobian = matrix_evaluator(self.equations.jacobian([symbol(name) for name in self.uninfected]))
         moving = {N, *map(symbol, self.uninfected)}
         may_grow = any(flow.source is None and flow.rate.free_symbols & moving for flow in self.model.flows)
+        acting = np.array([name not in self.model.tallies for name in self.uninfected])
         shape, identity = shape_of(values), np.eye(len(self.uninfected))
-        start = gather_in_susceptible(self.model, values, self.model.infected)
-        state = np.stack([np.broadcast_to(start[name], shape) for name in self.uninfected], axis=-1)
+        state = np.stack([np.broadcast_to(values[name], shape) for name in self.uninfected], axis=-1)
         days = np.ones(shape)
-        for _ in range(300):
+        for step in range(300):
             point = {"t": 0.0, **values, **dict(zip(self.uninfected, np.moveaxis(state, -1, 0), strict=True))}
-            matrix = jacobian(point)
+            slope, matrix = (function(point) for function in self._functions)
+            # A long step would magnify mere rounding error into a drift of the total.
+            still = np.abs(slope) <= 1e-15 * (np.abs(matrix) @ np.abs(state)[..., None])[..., 0]
+            at_rest = still.all(axis=-1, keepdims=True)
             if may_grow:
                 # A step longer than the time-scale of growth would land on the unstable, empty state.
                 growth = np.linalg.eigvals(np.nan_to_num(matrix, posinf=0, neginf=0)).real.max(axis=-1)
                 days = np.minimum(days, 0.5 / np.maximum(growth, 1e-12))
-            change = solve_each(identity / days[..., None, None] - matrix, slope(point)[..., None])[..., 0]
-            size = np.maximum(np.abs(state).sum(axis=-1, keepdims=True), 1e-30)
+            change = solve_each(identity / days[..., None, None] - matrix, slope[..., None])[..., 0]
+            change = np.where(at_rest, 0, change)
+            size = np.maximum(np.abs(state[..., acting]).sum(axis=-1, keepdims=True), 1e-30)
             state = state + change
-            settled = (days >= 1e8) & ~(np.abs(change) > 1e-7 * size).any(axis=-1)
+            steady = at_rest | ((days[..., None] >= 1e8) & ~(np.abs(change) > 1e-7 * size))
+            settled = steady[..., acting].all(axis=-1, keepdims=True)
             days = np.minimum(days * 4, 1e8)
-            if settled.all():
+            if steady.all() or (step >= 40 and (settled.all() or not may_grow)):
                 break
-        state = np.where(settled[..., None], np.maximum(state, 0), np.nan)
-        found = dict(zip(self.uninfected, np.moveaxis(state, -1, 0), strict=True))
-        return {name: found.get(name, np.zeros(shape)) for name in self.model.compartments}
+        exists = (settled & steady & (size > 1e-30) | at_rest) & ~(state < -1e-7 * size).any(axis=-1)[
+            ..., None
+        ]
+        # What the steps leave of a compartment that empties is zero.
+        return np.where(exists, np.where(state < 1e-14 * size, 0, state), np.nan).astype(float)
 
 
 def solve_each(matrices: Floats, columns: Floats) -> Floats:

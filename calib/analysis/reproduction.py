@@ -5,16 +5,16 @@ to a shape (...), and returns that shape. Where a number does not exist it is Na
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import sympy
 
 from calib.analysis.disease_free import DiseaseFree, all_susceptible, flows_without_imports, solve_each
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.model.expression import names_in, symbol
+from calib.model.expression import names_in
 from calib.model.model import Model
-from calib.model.numeric import Values, matrix_evaluator
+from calib.model.numeric import Values, derivatives, matrix_evaluator
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,10 @@ class NextGeneration:
         flows = flows_without_imports(model)
         gains = model.net_flows(tuple(flow for flow in flows if flow.infection))
         moves = model.net_flows(tuple(flow for flow in flows if not flow.infection))
-        infected = [symbol(name) for name in model.infected]
-        self.new_infections = sympy.Matrix([gains[name] for name in model.infected]).jacobian(infected)
-        self.transitions = -sympy.Matrix([moves[name] for name in model.infected]).jacobian(infected)
+        infected = model.infected
+        self.new_infections = derivatives((gains[name] for name in infected), infected)
+        self.transitions = -derivatives((moves[name] for name in infected), infected)
+        self.disease_free = DiseaseFree(model)
         self.entries = [row for row in range(len(infected)) if any(self.new_infections[row, :])]
         """The rows of F that are not zero: the compartments in which infections begin."""
         self.names = names_in(*self.new_infections, *self.transitions)
@@ -63,7 +64,7 @@ class NextGeneration:
 
     def control(self, values: Values) -> Floats:
         """Rc: at the disease-free equilibrium reached from the initial population."""
-        return self._radius(*self.matrices({**values, **DiseaseFree(self.model).equilibrium(values)}))
+        return self._radius(*self.matrices({**values, **self.disease_free.equilibrium(values)}))
 
     def effective(self, point: Values) -> Floats:
         """Rt: at a state that the epidemic has reached."""
@@ -83,42 +84,78 @@ class NextGeneration:
 
     def growth(self, values: Values) -> Growth:
         new, moves = self.matrices({**values, **all_susceptible(self.model, values)})
-        stays = solve_each(moves, np.eye(moves.shape[-1])[:, self.entries])
-        offspring = new[..., self.entries, :] @ stays
-        aged = new[..., self.entries, :] @ solve_each(moves, stays)
-        radius, right = _dominant(offspring)
-        _, left = _dominant(offspring.swapaxes(-1, -2))
-        with np.errstate(all="ignore"):
-            mean_age = np.einsum("...i,...ij,...j", left, aged, right) / (
-                radius * (left * right).sum(axis=-1)
-            )
         # Compartments that lead to no one being infected only drain; their rates are not the epidemic's.
-        cycle = np.array(self._transmitting())
-        return Growth(_dominant((new - moves)[..., cycle[:, None], cycle])[0], mean_age)
+        cycle = np.array(self.transmitting)
+        rate = _dominant((new - moves)[..., cycle[:, None], cycle])[0]
+        if not self.entries:
+            return Growth(rate, np.full_like(rate, np.nan))
+        births, moves, stays = self._generation(new, moves)
+        radius, left, right = _perron(births @ stays)
+        with np.errstate(all="ignore"):
+            ages = np.einsum("...i,...ij,...j", left, births @ solve_each(moves, stays), right)
+            return Growth(rate, ages / radius)
 
-    def _thinned(self, point: Values, share: float) -> Values:
-        return {name: point[name] * share for name in self.model.infected}
+    def routes(self, point: Values) -> dict[str, Floats]:
+        """The part of the reproduction number at `point` that each infectious compartment causes.
 
-    def _transmitting(self) -> list[int]:
+        Where infections begin in several compartments, each is weighted by its reproductive value.
+        """
+        if not self.entries:
+            return {}
+        births, _, stays = self._generation(*self.matrices(point))
+        _, left, right = _perron(births @ stays)
+        parts = np.einsum("...i,...ij,...jk,...k->...j", left, births, stays, right)
+        return {
+            self.model.infected[column]: parts[..., index]
+            for index, column in enumerate(self.kept)
+            if any(self.new_infections[:, column])
+        }
+
+    @cached_property
+    def transmitting(self) -> list[int]:
+        """The infected compartments that infect, or lead to one that does."""
         links = np.array([[entry != 0 for entry in row] for row in self.transitions.tolist()])
         reached = np.array([any(self.new_infections[:, column]) for column in range(len(links))])
         for _ in links:
             reached = reached | (reached @ links)
-        return list(np.flatnonzero(reached)) or list(range(len(links)))
+        return np.flatnonzero(reached).tolist() or list(range(len(links)))
+
+    @cached_property
+    def kept(self) -> list[int]:
+        """The infected compartments on which reproduction numbers depend."""
+        return sorted({*self.transmitting, *self.entries})
+
+    def _thinned(self, point: Values, share: float) -> Values:
+        return {name: point[name] * share for name in self.model.infected}
+
+    def _generation(self, new: Floats, moves: Floats) -> tuple[Floats, Floats, Floats]:
+        """F's rows of entry, V, and the days spent in each compartment by entry, all cut to `kept`."""
+        kept = np.array(self.kept)
+        starts = np.eye(moves.shape[-1])[kept][:, self.entries]
+        moves = moves[..., kept[:, None], kept]
+        return new[..., self.entries, :][..., kept], moves, solve_each(moves, starts)
 
     def _radius(self, new: Floats, moves: Floats) -> Floats:
         """The spectral radius of F V⁻¹, from the rows and columns where infections begin."""
         if not self.entries:
             return np.zeros(new.shape[:-2])
-        kept = np.array(sorted({*self._transmitting(), *self.entries}))
-        starts = np.eye(moves.shape[-1])[kept][:, self.entries]
-        offspring = new[..., self.entries, :][..., kept] @ solve_each(moves[..., kept[:, None], kept], starts)
+        births, _, stays = self._generation(new, moves)
+        with np.errstate(all="ignore"):
+            offspring = births @ stays
         return offspring[..., 0, 0] if len(self.entries) == 1 else _dominant(offspring)[0]
+
+
+def _perron(matrices: Floats) -> tuple[Floats, Floats, Floats]:
+    """The dominant eigenvalue, with its left and right eigenvectors scaled to a product of 1."""
+    radius, right = _dominant(matrices)
+    _, left = _dominant(matrices.swapaxes(-1, -2))
+    with np.errstate(all="ignore"):
+        return radius, left / (left * right).sum(axis=-1, keepdims=True), right
 
 
 def _dominant(matrices: Floats) -> tuple[Floats, Floats]:
     """The eigenvalue with the largest real part, shape (...), and its eigenvector, shape (..., n)."""
-    finite = np.isfinite(matrices).all(axis=(-1, -2))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(-1, -2)))
     values, vectors = np.linalg.eig(np.where(finite[..., None, None], matrices, 0))
     top = values.real.argmax(axis=-1)[..., None]
     value = np.take_along_axis(values.real, top, axis=-1)[..., 0]

@@ -84,9 +84,9 @@ def substitute(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]
 
 
 @cache
-def _bulk(expression: sympy.Basic) -> tuple[int, int]:
+def bulk(expression: sympy.Basic) -> tuple[int, int]:
     """The size and depth of an expression's tree."""
-    parts = [_bulk(part) for part in expression.args]
+    parts = [bulk(part) for part in expression.args]
     return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
 
 
@@ -98,7 +98,7 @@ def _build(operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Ex
     for part in (result, *result.args):
         if part.is_number and not (part.is_real and math.isfinite(float(part))):
             raise InputError("the expression is not a finite real number. Look for a division by zero.")
-    size, depth = _bulk(result)
+    size, depth = bulk(result)
     if size > LARGEST_EXPANSION or depth > 2 * DEEPEST:
         raise InputError("the expression is too large once its definitions are written out. Simplify it.")
     return result

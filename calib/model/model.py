@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 
 import sympy
 
-from calib.errors import InputError, suggest
-from calib.model.expression import symbol
+from calib.errors import InputError, shorten, suggest
+from calib.model.expression import names_in, symbol
+from calib.model.numeric import derivatives
 
 N = symbol("N")
 TIME = symbol("t")
@@ -142,8 +144,26 @@ class Model:
 
     @cached_property
     def jacobian(self) -> sympy.Matrix:
-        rates = sympy.Matrix([rate.xreplace({N: self.population}) for rate in self.equations.values()])
-        return rates.jacobian([symbol(name) for name in self.compartments])
+        rates = (rate.xreplace({N: self.population}) for rate in self.equations.values())
+        return derivatives(rates, self.compartments)
+
+    @cached_property
+    def groups(self) -> list[list[str]]:
+        """The sets of compartments that exchange members: hosts and vectors, say, or age groups."""
+        group = {name: {name} for name in self.compartments}
+        for flow in self.flows:
+            if flow.source and flow.target and (flow.source in self.people) == (flow.target in self.people):
+                joined = group[flow.source] | group[flow.target]
+                group |= dict.fromkeys(joined, joined)
+        distinct = dict.fromkeys(map(frozenset, group.values()))
+        return [[name for name in self.compartments if name in members] for members in distinct]
+
+    @cached_property
+    def tallies(self) -> list[str]:
+        """Uninfected compartments on which no rate depends, such as a running total of deaths."""
+        used = names_in(*(flow.rate for flow in self.flows))
+        used |= {*self.infected, *(self.people if "N" in used else ())}
+        return [name for name in self.compartments if name not in used]
 
     def parameter(self, spelling: str) -> Parameter:
         if spelling not in self.spellings:
@@ -154,9 +174,15 @@ class Model:
         """A copy with other values for parameters (by name or symbol) or initial compartments."""
         parameters, compartments = dict(self.parameters), dict(self.compartments)
         for spelling, value in values.items():
+            if not isinstance(value, float | int | Real):
+                raise InputError(f"{shorten(spelling)} should be a number, not {shorten(repr(value))}.")
             if spelling in compartments:
-                initial = Parameter(spelling, value).check(value)
-                compartments[spelling] = replace(compartments[spelling], initial=initial)
+                if not 0 <= value < math.inf:
+                    raise InputError(f"compartment {spelling} cannot start at {value:g}. Give 0 or more.")
+                compartments[spelling] = replace(compartments[spelling], initial=value)
+            elif spelling not in self.spellings:
+                advice = suggest(spelling, [*compartments, *self.spellings])
+                raise InputError(f"the model has no parameter or compartment '{shorten(spelling)}'. {advice}")
             else:
                 parameter = self.parameter(spelling)
                 parameters[parameter.name] = replace(parameter, value=parameter.check(value))

@@ -1,6 +1,7 @@
 """Evaluate symbolic expressions over arrays."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy
@@ -14,18 +15,13 @@ Values = Mapping[str, Floats | float]
 
 def evaluator(expressions: Iterable[sympy.Expr]) -> Callable[[Values], Floats]:
     """A function from values of shape (...) to the expressions' values, of shape (..., expressions)."""
-    expressions = [sympy.S(expression) for expression in expressions]
-    names = sorted(names_in(*expressions))
-    # Positional stand-ins keep users' names (`lambda`, `exp`) out of the generated code.
-    arguments = {symbol(name): symbol(f"v{index}") for index, name in enumerate(names)}
-    filled = [index for index, expression in enumerate(expressions) if expression != 0]
-    bodies = [expressions[index].xreplace(arguments) for index in filled]
-    function = sympy.lambdify(list(arguments.values()), bodies, "numpy", docstring_limit=0)
+    given = tuple(expressions)
+    names, filled, function = compile_positional(given)
 
     def evaluate(values: Values) -> Floats:
         with np.errstate(all="ignore"):
             columns = function(*[np.asarray(values[name], dtype=float) for name in names])
-        result = np.zeros((*shape_of(values), len(expressions)))
+        result = np.zeros((*shape_of(values), len(given)))
         for index, column in zip(filled, columns, strict=True):
             result[..., index] = column
         return result
@@ -33,10 +29,61 @@ def evaluator(expressions: Iterable[sympy.Expr]) -> Callable[[Values], Floats]:
     return evaluate
 
 
+@lru_cache(maxsize=128)
+def compile_positional(
+    given: tuple[sympy.Expr, ...],
+) -> tuple[list[str], list[int], Callable[..., list[Floats]]]:
+    """The names used, the positions of the expressions that are not 0, and a function for those."""
+    expressions = [sympy.S(expression) for expression in given]
+    names = sorted(names_in(*expressions))
+    # Positional stand-ins keep users' names (`lambda`, `exp`) out of the generated code.
+    arguments = {symbol(name): symbol(f"v{index}") for index, name in enumerate(names)}
+    filled = [index for index, expression in enumerate(expressions) if expression != 0]
+    bodies = [expressions[index].xreplace(arguments) for index in filled]
+    return names, filled, sympy.lambdify(list(arguments.values()), bodies, "numpy", docstring_limit=0)
+
+
 def matrix_evaluator(matrix: sympy.Matrix) -> Callable[[Values], Floats]:
     """As `evaluator`, giving shape (..., rows, columns)."""
-    evaluate = evaluator(list(matrix))
+    evaluate = evaluator(matrix.flat())
     return lambda values: evaluate(values).reshape(*shape_of(values), *matrix.shape)
+
+
+def derivatives(expressions: Iterable[sympy.Expr], names: Iterable[str]) -> sympy.Matrix:
+    """The Jacobian matrix. SymPy's own is slow on a large model, where most entries are zero."""
+    columns = {name: column for column, name in enumerate(names)}
+    rows = list(expressions)
+    matrix = sympy.zeros(len(rows), len(columns))
+    for row, expression in enumerate(rows):
+        for name in names_in(expression) & columns.keys():
+            matrix[row, columns[name]] = _derivative(expression, symbol(name))
+    return matrix
+
+
+@cache
+def _derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
+    parts = expression.args
+    if not parts:
+        return sympy.S(int(expression == variable))
+    moving = [index for index, part in enumerate(parts) if variable in _symbols(part)]
+    if expression.is_Add:
+        return sympy.Add(*(_derivative(parts[index], variable) for index in moving))
+    if expression.is_Mul:
+        return sympy.Add(
+            *(sympy.Mul(*parts[:at], _derivative(parts[at], variable), *parts[at + 1 :]) for at in moving)
+        )
+    if expression.is_Pow and moving == [0]:
+        # SymPy writes k x^k / x, which has no value at x = 0.
+        return parts[1] * parts[0] ** (parts[1] - 1) * _derivative(parts[0], variable)
+    if isinstance(expression, sympy.Abs):
+        # SymPy brings in real and imaginary parts when it cannot tell that a quotient is real.
+        return sympy.sign(parts[0], evaluate=False) * _derivative(parts[0], variable)
+    return sympy.Add(*(expression.fdiff(at + 1) * _derivative(parts[at], variable) for at in moving))
+
+
+@cache
+def _symbols(expression: sympy.Expr) -> frozenset[sympy.Symbol]:
+    return frozenset(expression.free_symbols)
 
 
 def shape_of(values: Values) -> tuple[int, ...]:

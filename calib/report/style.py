@@ -14,7 +14,8 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
-from matplotlib import cycler, ticker
+from cycler import cycler
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure

@@ -1,0 +1,78 @@
+"""An analysis as the content of a JSON file."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.analysis.findings import Findings
+from calib.errors import InputError
+from calib.report.model_notation import Text
+
+
+def record(
+    found: Findings,
+    grid: Mapping[str, Sequence[float] | None] | Sequence[str] | None = None,
+    bifurcation: str | None = None,
+    taylor: int | None = None,
+) -> dict[str, Any]:
+    content: dict[str, Any] = {
+        "format": 1,
+        "model": found.model.title,
+        "notes": found.notes,
+        "parameters": found.model.values,
+        **found.numbers,
+        "routes": found.routes.to_dict(),
+        "formulas": {number: _formula(found, number) for number in ("R0", "Rc")},
+        "disease_free": found.disease_free,
+        "equilibria": found.equilibria,
+        "checks": found.checks,
+        "sensitivity": found.sensitivity,
+        "thresholds": found.thresholds,
+    }
+    try:
+        content["bifurcation"] = found.bifurcation(bifurcation)
+    except InputError as error:
+        content["bifurcation"] = {"direction": None, "reason": error.problem}
+    if grid:
+        table = found.grid(grid)
+        axes = {"rows": table.index, "columns": table.columns}
+        content["grid"] = {key: {"parameter": axis.name, "values": list(axis)} for key, axis in axes.items()}
+        content["grid"]["Rc"] = table.to_numpy()
+    if taylor is not None:
+        content["taylor"] = {name: list(row) for name, row in found.taylor(taylor).iterrows()}
+    if found.is_posterior:
+        groups = found.intervals.groupby("group", sort=False)
+        content["intervals"] = {group: rows.droplevel("group").to_dict("index") for group, rows in groups}
+    return _plain(content)
+
+
+def _formula(found: Findings, number: str) -> dict[str, Any]:
+    try:
+        formula = found.formula(number)
+    except InputError as error:
+        return {"total": None, "reason": error.problem}
+    write = Text(found.model).write
+    return {
+        "total": write(formula.total),
+        "routes": {name: write(term) for name, term in formula.routes.items()},
+        "where": {name.name: write(body) for name, body in formula.where.items()},
+    }
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's types, which lack NaN and complex numbers."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return _plain(asdict(value))
+    if isinstance(value, Mapping | pd.Series):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | np.ndarray):
+        return [_plain(each) for each in value]
+    if isinstance(value, complex):
+        return {"real": _plain(value.real), "imaginary": _plain(value.imag)}
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
