@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 _MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +28,17 @@ def decode(raw: bytes) -> str:
             text = _decode_legacy(raw.removeprefix(codecs.BOM_UTF8))
     # Joining files leaves byte-order marks inside, and `copy` ends the result with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def as_utf8(raw: bytes) -> bytes:
+    """What `decode` gives, as UTF-8. A large file that is UTF-8 already is checked in pieces, not copied."""
+    body, decoder = raw.removeprefix(codecs.BOM_UTF8), codecs.getincrementaldecoder("utf-8")()
+    with suppress(UnicodeDecodeError):
+        pieces = (decoder.decode(body[at : at + _SAMPLE]) for at in range(0, len(body), _SAMPLE))
+        if not _wide_encoding(raw) and not any("\ufeff" in piece for piece in pieces):
+            decoder.decode(b"", final=True)
+            return body.removesuffix(b"\x1a")
+    return decode(raw).encode("utf-8", errors="replace")
 
 
 def _wide_encoding(raw: bytes) -> str | None:

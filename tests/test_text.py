@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from calib.text import decode
+from calib.text import as_utf8, decode
 from calib.tomlfile import read_text
 
 FRENCH = "date;région;décès\n2020-03-14;Non spécifié;3\n"
@@ -14,6 +14,13 @@ FRENCH = "date;région;décès\n2020-03-14;Non spécifié;3\n"
 )
 def test_western_text(encoding):
     assert decode(FRENCH.encode(encoding)) == FRENCH
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.binary(max_size=20), st.sampled_from(["utf-8", "utf-8-sig", "utf-16-le"]), st.integers(1, 2))
+def test_the_quick_way_to_utf8_agrees_with_decoding(tail, encoding, copies):
+    raw = FRENCH.encode(encoding) * copies + tail
+    assert as_utf8(raw) == decode(raw).encode()
 
 
 def test_another_alphabet():

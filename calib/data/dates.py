@@ -63,6 +63,8 @@ def month_number(text: str) -> int | None:
 def _spelling(text: str) -> _Spelling | None:
     if len(text) > 60:
         return None
+    if iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text):  # By far the commonest, so it comes first.
+        return _Spelling("day", tuple(map(int, iso.groups())))
     words = [w for w in words_of(_TIME_OF_DAY.sub("", text.strip())) if not _IGNORED.fullmatch(w)]
     digits = [word for word in words if word.isdecimal()]
     names = [word for word in words if not word.isdecimal()]
@@ -91,6 +93,8 @@ def _spelling(text: str) -> _Spelling | None:
 
 def _range_ends(text: str) -> list[str]:
     """The one date in `text`, or both ends of a run of days. "2-8 Mar 2020" names its month once."""
+    if len(text) <= 10 and " " not in text:
+        return [text.strip()]
     if short := _SHORT_RANGE.fullmatch(text.strip()):
         day, month, last_day, last_month, year = short.groups()
         month = month or last_month

@@ -18,11 +18,12 @@ import numpy as np
 import pandas as pd
 
 from calib.data import limits
+from calib.data.column import Cells, Column
 from calib.data.dates import looks_like_date
 from calib.data.headings import heading_of
-from calib.data.table import Cells, Column, NoSeries, Table, table_from
+from calib.data.table import NoSeries, Table, table_from
 from calib.errors import InputError
-from calib.text import decode
+from calib.text import as_utf8
 
 _ZIP, _GZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods"}
@@ -161,18 +162,17 @@ def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
 def _text_table(raw: bytes) -> Table:
     if raw.startswith(b"%PDF"):
         raise NoSeries(f"is a PDF. {_SAVE_AS}")
-    text = decode(raw)
-    if "\0" in text.rstrip("\0"):
+    content = as_utf8(raw).rstrip(b"\0")
+    if b"\0" in content:
         raise NoSeries(f"is not text, a workbook, zip or gzip. {_SAVE_AS}")
-    if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[])", text):
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    top = content[:2_000_000].decode("utf-8", errors="ignore")
+    if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[])", top):
         raise NoSeries(f"is a web page, XML or JSON, not a table. {_SAVE_AS}")
-    if not text or text.isspace():
+    if not top or top.isspace():
         raise NoSeries("is empty. Check that it was saved.")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    separator, width = _separator(text)
-    content = text.rstrip("\0").encode("utf-8", errors="replace")
-    del text
+    separator, width = _separator(top)
     try:
         frame = _split(content, separator, width)
     except pd.errors.ParserError:
@@ -208,7 +208,7 @@ def _split(content: bytes, separator: str, width: int) -> pd.DataFrame:
 
 def _separator(text: str) -> tuple[str, int]:
     """The mark that splits the first lines into the most regular table, and that table's width."""
-    lines = [line.strip(" ") for line in text[:2_000_000].split("\n", 60)[:60]]
+    lines = [line.strip(" ") for line in text.split("\n", 60)[:60]]
     limits.check_shape(1, max(lines[0].count(mark) for mark in ",;\t|"))
     stated = re.match(r'"?sep=([ -~\t])', lines[0])
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.arrays import Bools
 from calib.data import limits
+from calib.data.column import Column
 from calib.data.dates import looks_like_date
 from calib.data.headings import COUNT_WORDS, heading_of
 from calib.data.kinds import Clues, shape_of
@@ -16,7 +17,7 @@ from calib.data.options import ReadOptions
 from calib.data.places import is_total
 from calib.data.reports import Reports
 from calib.data.series import Finding
-from calib.data.table import Column, NotHere, Table
+from calib.data.table import NotHere, Table
 from calib.data.timing import Timing, date_columns, timing_of
 from calib.errors import InputError, shorten
 

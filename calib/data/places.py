@@ -38,6 +38,8 @@ _UNASSIGNED = re.compile(
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a name, without case, accents or punctuation."""
+    if text.isascii():
+        return tuple(re.findall(r"[a-z]+|[0-9]+", text.lower()))
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return tuple(re.findall(r"[^\W\d_]+|\d+", plain.casefold()))
 
@@ -59,6 +61,7 @@ def _known() -> dict[str, str]:
     return known | {key + "state": name for key, name in known.items() if name in state_populations()}
 
 
+@lru_cache(maxsize=4096)
 def canonical_place(place: str) -> str:
     """The usual name of a state or of Nigeria; any other place keeps its own."""
     # DHIS2 puts a two-letter code first: "la Lagos State".

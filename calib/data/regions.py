@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.arrays import Bools
 from calib.data.catalogue import Entry
+from calib.data.column import Column
 from calib.data.dates import looks_like_date
 from calib.data.headings import COUNTRY_WORDS, SITE_WORDS
 from calib.data.numbers import looks_like_number
@@ -24,7 +25,7 @@ from calib.data.places import (
     words_of,
 )
 from calib.data.series import Finding
-from calib.data.table import Column, NotHere, Table
+from calib.data.table import NotHere, Table
 from calib.errors import InputError, shorten, suggest
 
 _NEIGHBOURS = {
@@ -215,12 +216,14 @@ def _lookalikes(name: str, column: PlaceColumn, rows: Bools) -> list[Finding]:
     """Rare spellings close to `name`. A real neighbour, such as Guinea-Bissau, has as many rows."""
     key, notes = place_key(name), []
     sizes = np.bincount(column.column.codes[column.dated], minlength=len(column.names))
+    usual = min(rows.sum(), np.median(sizes[sizes > 0])) if sizes.any() else 0
     for other, size in zip(column.names, sizes, strict=True):
         if not size or _is_nigerian(other) or other == NIGER_REPUBLIC or place_key(other) == key:
             continue
-        alike = set(words_of(name)) <= set(words_of(other))
-        alike = alike or SequenceMatcher(None, key, place_key(other)).ratio() >= 0.75
-        if alike and (is_state(name) or 2 * size < rows.sum()):
+        if not (is_state(name) or 2 * size < usual):
+            continue
+        contains = set(words_of(name)) <= set(words_of(other))
+        if contains or SequenceMatcher(None, key, place_key(other)).ratio() >= 0.75:
             message = (
                 f"Rows for '{shorten(other)}' ({size:,}) are not counted as {shorten(name)}. "
                 "If they are the same place, correct the spelling."

@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from calib.data.column import Column
 from calib.data.dates import month_number
 from calib.data.headings import COUNT_WORDS, heading_of
 from calib.data.numbers import looks_like_number
 from calib.data.options import ReadOptions
 from calib.data.places import is_state, is_total, place_key, words_of
-from calib.data.table import TIME_ROLES, Column, Table, date_headings, is_year
+from calib.data.table import TIME_ROLES, Table, date_headings, is_year
 from calib.errors import InputError, shorten
 
 
@@ -86,7 +87,7 @@ def _stacked(
     """Each group's columns end to end, beside a new column `key` that holds their `labels`."""
     stacked = set(used)
     kept = [column for column in table.columns if column not in stacked]
-    columns = [replace(column, codes=np.tile(column.codes, len(labels))) for column in kept]
+    columns = [Column(column.name, column.texts, np.tile(column.codes, len(labels))) for column in kept]
     columns.append(Column(key, labels, np.repeat(np.arange(len(labels)), len(table))))
     for name, parts in groups.items():
         joined = Column.of(name, np.concatenate([np.array(c.texts, dtype=object)[c.codes] for c in parts]))
@@ -132,8 +133,8 @@ def _row_labels(column: Column) -> Column:
     if column.name and column.heading.role not in TIME_ROLES:
         return column
     if column.share(lambda text: bool(heading_of(text).measure)) > 0.5:
-        return replace(column, name="measure")
-    return replace(column, name="place") if column.share(is_state) > 0.5 else column
+        return Column("measure", column.texts, column.codes)
+    return Column("place", column.texts, column.codes) if column.share(is_state) > 0.5 else column
 
 
 def _blocks_stacked(table: Table) -> Table:
@@ -154,7 +155,7 @@ def _blocks_stacked(table: Table) -> Table:
 def _blocks_named(table: Table) -> Table:
     """Tables one above the other, each under a row with a state's name, get a column of places."""
     first = next((column for column in table.columns if column.heading.role in TIME_ROLES), None)
-    if first is None or not any(map(is_state, first.texts)):
+    if first is None or not any(is_state(text) for text in first.texts if not text[:1].isdecimal()):
         return table
     if any(column.heading.role == "place" for column in table.columns):
         return table
@@ -194,6 +195,6 @@ def _filled_down(table: Table) -> Table:
                 [c.where(lambda text: text.strip() and not is_total(text)) for c in groups], axis=0
             )
             source = np.where(grouped, source, np.arange(len(written)))
-        return replace(column, codes=column.codes[source])
+        return Column(column.name, column.texts, column.codes[source])
 
     return replace(table, columns=list(map(filled, table.columns)), reshaped={})

@@ -7,6 +7,7 @@ import pandas as pd
 
 from calib.arrays import Bools, Floats, Ints
 from calib.data import limits
+from calib.data.column import Column
 from calib.data.headings import heading_of
 from calib.data.kinds import Shape, shape_of
 from calib.data.measures import Offer
@@ -16,7 +17,7 @@ from calib.data.order import check_order
 from calib.data.places import NIGERIA, canonical_place, is_grouping, is_state, is_total, place_key, words_of
 from calib.data.regions import Region
 from calib.data.series import Finding, count_text
-from calib.data.table import Column, NotHere, Table
+from calib.data.table import NotHere, Table
 from calib.data.timing import Timing
 from calib.errors import InputError, shorten
 
@@ -124,7 +125,7 @@ class RowReader:
         column = whole.take(rows)
         try:
             mark = self.options.decimal or decimal_mark(
-                column.texts + whole.texts[:300], self.table.separator
+                column.texts + whole.first_texts(300), self.table.separator
             )
         except InputError as error:
             raise error.at(None, f"column '{shorten(whole.name)}'" if whole.name else None) from None

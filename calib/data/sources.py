@@ -43,11 +43,6 @@ def _sheets(content: _Content) -> list[Sheet]:
     return sheets_in(content.raw)
 
 
-def forget_files() -> None:
-    """Free the memory of the last few files parsed."""
-    _sheets.cache_clear()
-
-
 def open_source(source: OneSource, base: Path) -> Document:
     if isinstance(source, pd.DataFrame | pd.Series):
         try:

@@ -1,21 +1,17 @@
 """A sheet of text cells, and the search for its row of headings."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from calib.arrays import Bools, Ints
+from calib.arrays import Ints
+from calib.data.column import Cells, Column
 from calib.data.dates import looks_like_date
-from calib.data.headings import Heading, heading_of
-from calib.data.numbers import is_blank, looks_like_number
+from calib.data.headings import heading_of
+from calib.data.numbers import looks_like_number
 from calib.data.places import is_state
 from calib.errors import InputError, shorten
 
-Cells = NDArray[np.object_]
 TIME_ROLES = ("date", "day", "week", "month", "year")
 _HEADER_ROWS = 60
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
@@ -27,45 +23,6 @@ class NoSeries(InputError):
 
 class NotHere(NoSeries):
     """A sheet holds other series than the one asked for, which another sheet or file may hold."""
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """Each distinct text is stored once, so that it is parsed once."""
-
-    name: str
-    texts: list[str]
-    codes: Ints
-    """For each row, the index of its text."""
-
-    @staticmethod
-    def of(name: str, cells: Cells) -> "Column":
-        codes, texts = pd.factorize(cells)
-        return Column(" ".join(name.split()), texts.tolist(), codes.astype(np.int32))
-
-    @property
-    def heading(self) -> Heading:
-        return heading_of(self.name)
-
-    @cached_property
-    def sample(self) -> list[str]:
-        """Some of the distinct texts, blanks aside."""
-        return [text for text in self.texts[:60] if not is_blank(text) and text.strip() != self.name]
-
-    def share(self, test: Callable[[str], bool]) -> float:
-        """The fraction of `sample` that passes `test`."""
-        return sum(map(test, self.sample)) / max(len(self.sample), 1)
-
-    def where(self, test: Callable[[str], object]) -> Bools:
-        """For each row, whether its text passes `test`."""
-        return np.array([bool(test(text)) for text in self.texts], dtype=bool)[self.codes]
-
-    def text(self, row: int) -> str:
-        return self.texts[self.codes[row]].strip()
-
-    def take(self, rows: Ints) -> "Column":
-        codes, used = pd.factorize(self.codes[rows])
-        return Column(self.name, [self.texts[code] for code in used], codes)
 
 
 @dataclass(frozen=True, eq=False)

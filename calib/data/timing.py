@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Floats, Ints
+from calib.data.column import Column
 from calib.data.dates import full_year, looks_like_date, month_number, read_dates
 from calib.data.headings import END_WORDS, START_WORDS
 from calib.data.numbers import decimal_mark, looks_like_number, read_numbers
 from calib.data.options import ReadOptions
 from calib.data.places import words_of
 from calib.data.series import date_of
-from calib.data.table import Column, NoSeries, NotHere, Table
+from calib.data.table import NoSeries, NotHere, Table
 from calib.errors import InputError, shorten, suggest
 
 _NOT_THE_REPORT = {"death", "died", "discharge", "outcome", "recovery", "admission", "as"}
@@ -137,7 +138,7 @@ def _from_weeks(column: Column, options: ReadOptions) -> Timing:
     """Under a heading of weeks, 2020-05 and 202005 are the fifth week and not May."""
     texts = [re.sub(r"^\s*(\d{4})[-/]?(\d\d?)\s*$", r"\1-W\2", text) for text in column.texts]
     texts = [re.sub(r"^\s*(\d\d?)[-/](\d{4})\s*$", r"\2-W\1", text) for text in texts]
-    return replace(_from_dates(replace(column, texts=texts), options), columns=(column,))
+    return replace(_from_dates(Column(column.name, texts, column.codes), options), columns=(column,))
 
 
 def _starts_weeks(timing: Timing, week: Column) -> bool:
@@ -162,7 +163,7 @@ def _completed(part: dict[str, Column]) -> tuple[Column, tuple[Column, ...]] | N
     month = part.get("month")
     if month and "year" not in part and month.share(lambda text: bool(_MONTH_YEAR.fullmatch(text))) > 0.5:
         texts = [_MONTH_YEAR.sub(lambda m: f"{m[1]} {full_year(int(m[2]))}", text) for text in month.texts]
-        return replace(month, texts=texts), (month,)
+        return Column(month.name, texts, month.codes), (month,)
     return None
 
 

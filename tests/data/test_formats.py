@@ -82,6 +82,12 @@ def test_data_frames():
     assert read(frame).checksums != read(frame + 1).checksums
 
 
+def test_a_place_far_down_a_long_file(load):
+    row = "|".join(f"{{d}},P{number},{number}" for number in range(400))
+    text = table("date,district,new cases", row) + table("", "{d},Last,{n}")
+    assert list(load(text, place="Last").value) == COUNTS
+
+
 def test_an_edited_file_is_read_afresh(load):
     assert [load(column("new cases", [1, last])).value[1] for last in (2, 3)] == [2, 3]
 
