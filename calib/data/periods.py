@@ -45,7 +45,9 @@ def with_spans(reports: Reports, kind: Kind) -> Reports:
         return replace(reports, begin=begin)
     days = (end - 1).astype("int64").astype("datetime64[D]")
     month = days.astype("datetime64[M]")
-    first, following = (m.astype("datetime64[D]").astype(float) for m in (month, month + 1))
+    first, following = (
+        m.astype("datetime64[D]").astype(float) for m in (month, month + np.timedelta64(1, "M"))
+    )
     by_start = reports.dated_by_start
     # New counts dated the first of each month are that month's; a running total is as of that day.
     from_first = np.all(end - 1 == first) and (kind == "new" if by_start is None else by_start)
