@@ -1,4 +1,4 @@
-"""The one exception that bad input raises."""
+"""The one exception that bad input raises, and the one warning."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -44,3 +44,7 @@ def located(source: object, place: str | None = None) -> Iterator[None]:
         yield
     except InputError as error:
         raise error.at(source, place) from None
+
+
+class TrustWarning(UserWarning):
+    """A result should not be taken at face value. The command line prints these in its own way."""

@@ -1,0 +1,1 @@
+"""From a log-posterior to a best fit and to draws."""

@@ -1,0 +1,1 @@
+"""From draws to what they imply: reproduction numbers, predictions, forecasts and scenarios."""

@@ -1,7 +1,7 @@
 """An estimated parameter, and its path through time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,15 @@ from calib.problem.priors import Prior
 
 Draws = Mapping[str, Floats]
 """Each estimate's values, of shape (draws,), or (knots, draws) if it has knots."""
+
+
+def count_of(draws: Draws) -> int:
+    return next(iter(draws.values())).shape[-1]
+
+
+def batches(draws: Draws, most: int = 512) -> Iterator[Draws]:
+    for first in range(0, count_of(draws), most):
+        yield {name: values[..., first : first + most] for name, values in draws.items()}
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ class _Builder:
                     f'is a compartment. Give its start in [initial], as a number or {name} = "some_parameter".',
                     place=place,
                 )
-            reserved = name in RESULT_NAMES and section == "estimate"
+            reserved = (name in RESULT_NAMES or name.endswith("_knot")) and section == "estimate"
             if reserved or name in ("N", "t", "population", *self.model.definitions):
                 raise InputError(
                     f"'{name}' is worked out by calib or the model. Use another name.", place=place

@@ -56,6 +56,11 @@ class Inputs:
             self.fit_text, self.fit_origin, self.model_text, self.model_origin, self.overrides.population
         )
 
+    @property
+    def horizon(self) -> float:
+        """The time at which the data end."""
+        return float(max(each.end[-1] for each in self.series.values()) - self.setup.clock.origin)
+
     def sources(self, observable: str) -> Any:
         return self.overrides.data.get(observable, self.setup.file.observe[observable].data)
 
@@ -115,7 +120,7 @@ def with_data(inputs: Inputs) -> Inputs:
     place, setup = inputs.overrides.place, inputs.setup
     if place is not None and inputs.overrides.population is None and setup.population is not None:
         inputs = replace(inputs, overrides=replace(inputs.overrides, population=_population(place, inputs)))
-    horizon = max(each.end[-1] for each in series.values()) - setup.clock.origin
+    horizon = inputs.horizon
     if not 0 < horizon <= LONGEST_WINDOW:
         raise InputError(f"the data end {horizon:,.0f} days after it. Check the date.", setup.origin, "start")
     for name, estimate in setup.estimates.items():
@@ -145,9 +150,7 @@ def _population(place: str, inputs: Inputs) -> float | None:
     population = population_of(place)
     if named == {place}:
         return None
-    if population is None or any(
-        getattr(each, "is_country", False) and place != "Nigeria" for each in inputs.series.values()
-    ):
+    if population is None or any(each.is_country and place != "Nigeria" for each in inputs.series.values()):
         raise InputError(
             f"the population of {place} is not known to calib. Add --population N.", place="--place"
         )

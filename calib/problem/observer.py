@@ -21,6 +21,12 @@ class Expectation:
     spread: Floats
 
 
+def joined(parts: list[Expectation]) -> Expectation:
+    """One expectation for the draws of all `parts`."""
+    spreads = [np.broadcast_to(part.spread, part.mean.shape) for part in parts]
+    return Expectation(np.hstack([part.mean for part in parts]), np.hstack(spreads))
+
+
 class Observer:
     """One observable, reported over periods from `begin` to `end` in the fit's time."""
 

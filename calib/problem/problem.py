@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.arrays import Floats
 from calib.errors import InputError
-from calib.problem.estimate import Draws
+from calib.problem.estimate import Draws, batches
 from calib.problem.inputs import Inputs
-from calib.problem.observer import Expectation, Observer, forward_for
+from calib.problem.observer import Expectation, Observer, forward_for, joined
 from calib.problem.space import Space
 from calib.solver.solver import TOLERANCE
 
@@ -38,12 +38,23 @@ class Problem:
         density[~(density < np.inf)] = -np.inf
         return density
 
+    def log_posteriors(self, points: Floats) -> Floats:
+        """As `log_posterior`, for more points than memory would hold the trajectories of."""
+        return np.concatenate(
+            [self.log_posterior(part) for part in np.array_split(points, 1 + len(points) // 512)]
+        )
+
     def expect(self, draws: Draws, tolerance: float = TOLERANCE) -> dict[str, Expectation]:
         paths = self.forward.run(draws, tolerance)
         stiff, failed = np.count_nonzero(paths.stiff), np.count_nonzero(paths.failed)
         with self._counting:
             self.tally.update(evaluations=len(paths.failed), stiff=int(stiff), failed=int(failed))
         return {observer.name: observer.expect(draws, paths) for observer in self.observers}
+
+    def expect_many(self, draws: Draws) -> dict[str, Expectation]:
+        """As `expect`, a batch at a time, with each spread at its mean's shape."""
+        parts = [self.expect(batch) for batch in batches(draws)]
+        return {name: joined([part[name] for part in parts]) for name in self.observed}
 
     def log_likelihoods(self, expectations: dict[str, Expectation]) -> dict[str, Floats]:
         """Each observation's log-likelihood, shape (observations, draws), by series."""

@@ -1,0 +1,1 @@
+"""Fits as folders on disk: making, resuming, opening and updating them."""

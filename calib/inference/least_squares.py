@@ -1,0 +1,128 @@
+"""Find the best fit with lmfit, from several starts."""
+
+from dataclasses import dataclass, replace
+
+import lmfit
+import numpy as np
+
+from calib.arrays import Floats
+from calib.errors import InputError
+from calib.inference.residuals import IMPOSSIBLE, Residuals, RoughResiduals
+from calib.problem.problem import Problem
+from calib.progress import Progress
+
+CANDIDATES_A_START = 64
+UNSETTLED = "the search had not settled when it stopped"
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A peak of the posterior density on the sampling scale."""
+
+    point: Floats
+    log_posterior: float
+    root: Floats
+    """The covariance is root @ root.T, as far as the residuals' slopes tell it."""
+    doubt: str = ""
+    """Why the covariance gives no standard errors; empty if it does."""
+    starts: int = 1
+    """How many starts ended here."""
+
+    @property
+    def log_mass(self) -> float:
+        """Laplace's estimate of the probability about this peak, less a constant."""
+        return self.log_posterior + float(np.linalg.slogdet(self.root)[1])
+
+    def sample(self, count: int, random: np.random.Generator, spread: float = 1.0) -> Floats:
+        return self.point + spread * random.standard_normal((count, len(self.point))) @ self.root.T
+
+
+def minimise(
+    residuals: Residuals, start: Floats, tolerance: float = 1e-9, steps: int = 200
+) -> tuple[Floats, bool]:
+    """Where Levenberg–Marquardt ends, and whether it had settled there."""
+    # lmfit moves an offset, since MINPACK sizes its first step by the size of the starting point.
+    parameters = lmfit.create_params(**{f"u{index}": 1.0 for index in range(len(start))})
+    best, least = start, np.inf
+
+    def point_of(values: lmfit.Parameters) -> Floats:
+        return start + np.array([each.value for each in values.values()]) - 1.0
+
+    def objective(values: lmfit.Parameters) -> Floats:
+        nonlocal best, least
+        rows = residuals(point_of(values)[None])[:, 0]
+        if rows @ rows < least:
+            best, least = point_of(values), rows @ rows
+        return rows
+
+    with np.errstate(all="ignore"):
+        result = lmfit.minimize(
+            objective,
+            parameters,
+            method="leastsq",
+            Dfun=lambda values: residuals.jacobian(point_of(values)),
+            ftol=tolerance,
+            xtol=1e-8,
+            factor=0.5,
+            diag=np.ones(len(start)),
+            max_nfev=steps,
+        )
+    return best, bool(result.success) and not result.aborted
+
+
+def find_optima(
+    problem: Problem, random: np.random.Generator, progress: Progress, hint: Floats | None = None
+) -> list[Optimum]:
+    """The distinct peaks that the starts reach, the most probable first. `hint` is one more start."""
+    exact, rough = Residuals(problem), RoughResiduals(problem)
+    starts = [*_starts(problem, rough, random), *([] if hint is None else [hint])]
+    ends = []
+    for done, start in enumerate(starts):
+        progress("Finding the best fit", done, len(starts))
+        near, _ = minimise(rough, start, tolerance=1e-3, steps=40)
+        heights = exact.log_target(np.array([near, start]))
+        point, settled = minimise(exact, near if heights[0] >= heights[1] else start)
+        ends.append((float(exact.log_target(point[None])[0]), settled, point))
+    peaks: list[tuple[Optimum, list[Floats]]] = []
+    for height, settled, point in sorted(ends, key=lambda end: -end[0]):
+        if height < -IMPOSSIBLE:
+            continue
+        if same := [members for peak, members in peaks if _joined(exact, peak.point, point)]:
+            same[0].append(point)
+        elif settled or not peaks:
+            peaks.append((_describe(exact, point, height, settled), [point]))
+    if not peaks:
+        raise _no_start(problem)
+    found = [replace(peak, starts=len(members)) for peak, members in peaks]
+    return sorted(found, key=lambda optimum: -optimum.log_mass)
+
+
+def _starts(problem: Problem, rough: Residuals, random: np.random.Generator) -> Floats:
+    """The best of each of several handfuls of prior draws, with knots level: a random walk soon explodes."""
+    count, space = problem.setup.file.sampler.starts, problem.space
+    draws, _ = space.unpack(problem.sample_prior(count * CANDIDATES_A_START, random))
+    level = {name: values if values.ndim == 1 else values[:1] + 0 * values for name, values in draws.items()}
+    candidates = space.pack(level)
+    misfit = (rough(candidates) ** 2).sum(axis=0).reshape(count, -1)
+    return candidates.reshape(count, CANDIDATES_A_START, -1)[np.arange(count), misfit.argmin(axis=1)]
+
+
+def _joined(residuals: Residuals, peak: Floats, other: Floats) -> bool:
+    """Whether no valley lies on the straight line from `other` to the higher `peak`."""
+    heights = residuals.log_target(other + np.linspace(0, 1, 16)[:, None] * (peak - other))
+    return bool(heights.min() > heights[0] - 0.5)
+
+
+def _describe(residuals: Residuals, point: Floats, height: float, settled: bool) -> Optimum:
+    _, scales, axes = np.linalg.svd(residuals.jacobian(point), full_matrices=False)
+    doubt = "" if settled else UNSETTLED
+    return Optimum(point, height, axes.T / np.maximum(scales, 1e-3), doubt)
+
+
+def _no_start(problem: Problem) -> InputError:
+    return InputError(
+        "the model could not be solved at any start drawn from the priors. Check that its rates stay "
+        "finite (`calib simulate` shows them), and that the priors suit the parameters' units.",
+        problem.setup.origin,
+        "estimate",
+    )

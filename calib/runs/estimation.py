@@ -1,0 +1,237 @@
+"""From a fit's inputs to its draws and summary. Nothing here touches the disk."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from calib.arrays import Floats
+from calib.checks import computation
+from calib.checks.assess import assess
+from calib.inference.ensembles import available_cores
+from calib.inference.laplace import draws_about, with_curvature
+from calib.inference.least_squares import UNSETTLED, Optimum, find_optima
+from calib.inference.sampler import Sampler, State
+from calib.inference.starting import Earlier, contenders, fresh_start, warm_start
+from calib.predict.fitted import Fitted, assemble
+from calib.predict.reproduction import Reproduction
+from calib.predict.summary import summarise
+from calib.problem.inputs import Inputs, window_end
+from calib.problem.problem import Problem
+from calib.progress import Progress, silent
+
+MCMC, LEAST_SQUARES, PRIOR = "mcmc", "least-squares", "prior"
+APPROXIMATE_DRAWS = 4000
+STARTING, SAMPLING, PREDICTING, FORECASTING = range(4)
+"""Each use of the seed has its own stream."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    state: State
+    optima: list[dict[str, Any]]
+    """Empty after a warm start, which looks for none."""
+    tally: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fitted: Fitted
+    summary: dict[str, Any]
+
+
+def stream(seed: int, use: int) -> np.random.Generator:
+    return np.random.default_rng([seed, use])
+
+
+def _forget(checkpoint: Checkpoint) -> None:
+    """For fits that will not be resumed."""
+
+
+def estimate(
+    inputs: Inputs,
+    seed: int,
+    method: str = MCMC,
+    *,
+    cores: int | None = None,
+    progress: Progress = silent,
+    start: Earlier | Checkpoint | None = None,
+    save: Callable[[Checkpoint], None] = _forget,
+) -> Outcome:
+    """Fit, predict and check. `start` is a fit to update or a checkpoint to resume; `save` gets each new one."""
+    progress("Preparing the model", 0, None)
+    problem, points, facts = Problem(inputs), None, {"evaluations": 0, "optima": []}
+    # The matrices are small, and one thread keeps the order of sums the same on any number of cores.
+    with threadpool_limits(1):
+        if method == MCMC:
+            end = sample(problem, seed, cores=cores, progress=progress, start=start, save=save)
+            points = end.state.points.reshape(len(end.state.points), -1, problem.space.size)
+            facts = _sampling_facts(end)
+        elif method == LEAST_SQUARES:
+            points, facts = _least_squares(problem, seed, progress)
+        solver = {key: problem.tally[key] for key in ("stiff", "failed")}
+        progress("Checking the fit", 0, None)
+        fitted = assemble(problem, points, stream(seed, PREDICTING))
+        return Outcome(fitted, _judged(fitted, {"method": method, "seed": seed, **facts, "solver": solver}))
+
+
+def sample(
+    problem: Problem,
+    seed: int,
+    *,
+    cores: int | None = None,
+    progress: Progress = silent,
+    start: Earlier | Checkpoint | None = None,
+    save: Callable[[Checkpoint], None] = _forget,
+) -> Checkpoint:
+    """Only the sampling. The draws are the last checkpoint's `state.points`."""
+    if isinstance(start, Checkpoint):
+        checkpoint, problem.tally = start, Counter(start.tally)
+    else:
+        save(checkpoint := _begin(problem, stream(seed, STARTING), progress, start))
+    settings = problem.setup.file.sampler
+    sampler = Sampler(
+        problem.log_posterior, settings, seed, cores or available_cores(), progress, _watcher(problem)
+    )
+    while not checkpoint.state.finished:
+        state = sampler.advance(checkpoint.state)
+        save(checkpoint := replace(checkpoint, state=state, tally=dict(problem.tally)))
+    return checkpoint
+
+
+def _begin(
+    problem: Problem, random: np.random.Generator, progress: Progress, earlier: Earlier | None
+) -> Checkpoint:
+    state, optima, hint = None, [], None
+    if earlier:
+        progress("Weighing the earlier posterior against the new data", 0, None)
+        state = warm_start(problem, earlier, random)
+        hint = problem.space.adopt(earlier.draws, random).mean(axis=0)
+    if state is None:
+        optima = find_optima(problem, random, progress, hint)
+        state = fresh_start(problem, optima, random)
+    state = replace(state, evaluations=problem.tally["evaluations"])
+    return Checkpoint(state, _described(problem, optima), dict(problem.tally))
+
+
+def _watcher(problem: Problem) -> Callable[[Floats], Floats]:
+    reproduction = Reproduction(problem.setup) if problem.setup.model.infected else None
+
+    def watched(points: Floats) -> Floats:
+        draws, _ = problem.space.unpack(points.reshape(-1, points.shape[-1]))
+        columns = problem.space.flatten(draws)
+        if reproduction and np.isfinite(basic := reproduction.basic(draws)).all():
+            columns = np.column_stack([columns, basic])
+        return columns.reshape(*points.shape[:-1], -1)
+
+    return watched
+
+
+def _sampling_facts(end: Checkpoint) -> dict[str, Any]:
+    state = end.state
+    chains, walkers, snapshots, _ = state.points.shape
+    sampler = {"chains": chains, "walkers": walkers, "snapshots": snapshots, "thin": state.thin}
+    return {
+        "evaluations": state.evaluations,
+        "warm_up_evaluations": state.warm_up_evaluations,
+        "sampler": sampler | {"warm_start": not end.optima, "stride_chances": state.chances.tolist()},
+        "optima": end.optima,
+    }
+
+
+def _least_squares(problem: Problem, seed: int, progress: Progress) -> tuple[Floats, dict[str, Any]]:
+    random = stream(seed, STARTING)
+    optima = find_optima(problem, random, progress)
+    best = with_curvature(problem, optima[0])
+    points = draws_about(problem, best, APPROXIMATE_DRAWS, random)
+    around, _ = problem.space.unpack(best.point + 1e-4 * np.concatenate([best.root.T, -best.root.T]))
+    errors = np.linalg.norm(np.subtract(*np.split(problem.space.flatten(around), 2)), axis=0) / 2e-4
+    return points[None], {
+        "evaluations": problem.tally["evaluations"],
+        "optima": _described(problem, optima),
+        "standard_errors": None
+        if best.doubt
+        else dict(zip(problem.space.names, errors.tolist(), strict=True)),
+        "no_standard_errors_because": best.doubt or None,
+    }
+
+
+def _described(problem: Problem, optima: list[Optimum]) -> list[dict[str, Any]]:
+    described = []
+    for index, optimum in enumerate(optima):
+        draws, _ = problem.space.unpack(optimum.point[None])
+        described.append(
+            {
+                "log_posterior": optimum.log_posterior,
+                "starts": optimum.starts,
+                "contends": index < len(contenders(optima)),
+                "R0": float(Reproduction(problem.setup).basic(draws)[0])
+                if problem.setup.model.infected
+                else None,
+                "parameters": dict(
+                    zip(problem.space.names, problem.space.flatten(draws)[0].tolist(), strict=True)
+                ),
+            }
+        )
+    return described
+
+
+def _judged(fitted: Fitted, facts: dict[str, Any]) -> dict[str, Any]:
+    """The whole summary, with the verdict first."""
+    method, ess = facts["method"], fitted.setup.file.sampler.ess
+    summary = summarise(fitted, sampled=method == MCMC) | facts
+    doubt = facts.get("no_standard_errors_because")
+    converged = doubt != UNSETTLED and not computation.unconverged(summary, ess)
+    summary, warnings = {"converged": converged, **summary}, []
+    if method == MCMC and not converged:
+        warnings.append(computation.convergence_warning(summary, ess))
+    if method == LEAST_SQUARES:
+        warnings.append(_approximation_warning(doubt))
+    if method == PRIOR:
+        warnings.append("These are the priors alone. Nothing has been fitted to the data.")
+    assessment = assess(fitted, summary)
+    warnings += [
+        *computation.peak_warnings(summary),
+        *computation.solver_warnings(summary),
+        *assessment.warnings,
+        *_window_warnings(fitted.inputs),
+    ]
+    if doubt:
+        _withhold_intervals(summary)
+    return {"converged": converged, "warnings": warnings, **summary, "checks": assessment.details}
+
+
+def _approximation_warning(doubt: str | None) -> str:
+    if doubt:
+        return f"There are no standard errors or intervals, because {doubt}. Leave out --method to sample instead."
+    return (
+        "These intervals are approximate, from the curvature at the best fit. Leave out --method to sample."
+    )
+
+
+def _withhold_intervals(summary: dict[str, Any]) -> None:
+    for entry in [*summary["parameters"].values(), *summary.values()]:
+        if isinstance(entry, dict) and "median" in entry and not isinstance(entry["median"], dict):
+            entry |= dict.fromkeys(entry.keys() & {"sd", "lower", "upper", "above_one"})
+
+
+def _window_warnings(inputs: Inputs) -> list[str]:
+    """Data that start late or stop early, by more than a period's rounding could explain."""
+    clock, end, warnings = inputs.setup.clock, window_end(inputs), []
+    firsts = {name: series.begin[0] - clock.origin for name, series in inputs.series.items()}
+    if inputs.setup.model.infected and min(firsts.values()) > max(14, 0.1 * inputs.horizon):
+        warnings.append(
+            f"The data begin {min(firsts.values()):g} days after `start`, the day for which R0 is given, so R0 "
+            "is an extrapolation. Move `start` to the data."
+        )
+    for name, series in inputs.series.items():
+        last, period = series.end[-1] - clock.origin, np.diff(series.end).max(initial=1)
+        if (end or inputs.horizon) - last >= max(7, period):
+            warnings.append(
+                f"The data for {name} end on {clock.last_day(last)}, before the fit's end on "
+                f"{clock.last_day(end or inputs.horizon)}. Check that the file is the newest."
+            )
+    return warnings
