@@ -1,0 +1,216 @@
+"""Run many independent tasks: in this process, in local processes, or on a Dask cluster."""
+
+import logging
+import signal
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any, TypeVar
+
+import loky
+
+from calib.errors import InputError, shorten
+from calib.progress import Progress, silent
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+STAGE = "Fitting"
+ATTEMPTS = 3
+CONNECT_SECONDS = 10
+IDLE_SECONDS = 20
+"""A local worker whose parent was killed leaves after this long."""
+_LOST = "its worker was lost each time it was tried, perhaps for want of memory. Use fewer cores or workers."
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a task gives in place of its answer."""
+
+    message: str
+
+
+def run_tasks(
+    function: Callable[[Task], Answer],
+    tasks: Iterable[Task],
+    *,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Generator[tuple[int, Answer | Failure], None, None]:
+    """Yield each task's index and `function(task)`, or a `Failure`, as it finishes.
+
+    `function` should use one core and no files, and carry its seed in the task. A task whose worker is
+    lost is tried again. Closing the generator stops the workers, so iterate inside `contextlib.closing`.
+    """
+    tasks = list(tasks)
+    if not tasks:
+        return
+    workers = min(cores or loky.cpu_count(), len(tasks))
+    if scheduler is not None:
+        answers = _on_cluster(function, tasks, scheduler, progress)
+    elif workers == 1:
+        answers = ((index, _attempt(function, task)) for index, task in enumerate(tasks))
+    else:
+        answers = _in_processes(function, tasks, workers)
+    progress(STAGE, 0, len(tasks))
+    with closing(answers):
+        for done, answer in enumerate(answers, 1):
+            progress(STAGE, done, len(tasks))
+            yield answer
+
+
+def _attempt(function: Callable[[Task], Answer], task: Task) -> Answer | Failure:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return function(task)
+        except Exception as error:
+            return _failure(error)
+
+
+def _failure(error: BaseException) -> Failure:
+    return Failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+
+
+def _in_processes(
+    function: Callable[[Task], Answer], tasks: Sequence[Task], workers: int
+) -> Generator[tuple[int, Answer | Failure], None, None]:
+    """A lost worker breaks its whole pool, so each has a pool to itself.
+
+    loky, unlike multiprocessing, does not run the user's script again in each worker.
+    """
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="loky")
+    waiting = deque((index, 1) for index in range(len(tasks)))
+    running: dict[Future, tuple[int, int, int]] = {}
+    pools = [_pool() for _ in range(workers)]
+
+    def fill(slot: int) -> None:
+        index, attempt = waiting.popleft()
+        try:
+            future = pools[slot].submit(_attempt, function, tasks[index])
+        except loky.BrokenProcessPool:
+            pools[slot].shutdown(kill_workers=True)
+            pools[slot] = _pool()
+            future = pools[slot].submit(_attempt, function, tasks[index])
+        running[future] = slot, index, attempt
+
+    try:
+        for slot in range(workers):
+            fill(slot)
+        while running:
+            # Windows delivers Ctrl-C only between waits.
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                slot, index, attempt = running.pop(future)
+                error = future.exception()
+                lost = isinstance(error, loky.BrokenProcessPool)
+                if again := lost and attempt < ATTEMPTS:
+                    waiting.appendleft((index, attempt + 1))
+                if waiting:
+                    fill(slot)
+                if not again:
+                    yield index, Failure(_LOST) if lost else _failure(error) if error else future.result()
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _pool() -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(
+        1,
+        timeout=IDLE_SECONDS,
+        # Ctrl-C is for the parent, which then ends its workers.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env={"PYTHONWARNINGS": "ignore"},
+    )
+
+
+def _on_cluster(
+    function: Callable[[Task], Answer], tasks: Sequence[Task], address: str, progress: Progress
+) -> Generator[tuple[int, Answer | Failure], None, None]:
+    with _connected(address) as client:
+        import distributed
+
+        with warnings.catch_warnings(action="ignore"):
+            # Inside a closure, Dask cannot take a task's strings for its own keys, or rebuild its dataclasses.
+            running = {
+                client.submit(_bound(function, task), pure=False): index for index, task in enumerate(tasks)
+            }
+        while running:
+            if client.status != "running":
+                raise InputError(f"the scheduler at {address} has gone. Start it again.", place="--scheduler")
+            try:
+                distributed.wait(list(running), timeout=1, return_when=FIRST_COMPLETED)
+            except TimeoutError:
+                if client.status == "running":
+                    stage = STAGE if client.nthreads() else "Waiting for a worker to join the cluster"
+                    progress(stage, len(tasks) - len(running), len(tasks))
+            except distributed.CancelledError:
+                pass
+            for future in [each for each in running if each.done()]:
+                try:
+                    answer = future.result()
+                except distributed.KilledWorker:
+                    answer = Failure(_LOST)
+                except distributed.CancelledError:
+                    answer = Failure("the scheduler dropped it, or has gone.")
+                except Exception as error:
+                    answer = _failure(error)
+                yield running.pop(future), answer
+                future.release()
+
+
+def _bound(function: Callable[[Task], Answer], task: Task) -> Callable[[], Answer | Failure]:
+    def calib_task() -> Answer | Failure:
+        return _attempt(function, task)
+
+    return calib_task
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            import distributed
+    except ImportError:
+        raise InputError(
+            'needs Dask. In calib\'s folder, run: pip install ".[cluster]"', place="--scheduler"
+        ) from None
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError):
+            raise InputError(
+                f"no Dask scheduler answers at '{shorten(address)}'. Start one with `dask scheduler`, and give the "
+                "address that it prints, such as tcp://127.0.0.1:8786.",
+                place="--scheduler",
+            ) from None
+        try:
+            _check_versions(client)
+            yield client
+        finally:
+            client.close()
+    finally:
+        logger.setLevel(level)
+
+
+def _check_versions(client: Any) -> None:
+    ours = metadata.version("epicalib")
+    found = client.run(metadata.version, "epicalib", on_error="return")
+    try:
+        found["the scheduler"] = client.run_on_scheduler(metadata.version, "epicalib")
+    except metadata.PackageNotFoundError as error:
+        found["the scheduler"] = error
+    for machine, theirs in found.items():
+        # A worker that was lost while being asked gives some other error, and is no reason to stop.
+        if isinstance(theirs, str | metadata.PackageNotFoundError) and theirs != ours:
+            has = f"calib {theirs}" if isinstance(theirs, str) else "no calib"
+            raise InputError(f"{machine} has {has}. Install {ours} on every machine.", place="--scheduler")
