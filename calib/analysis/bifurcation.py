@@ -50,7 +50,10 @@ def centre_manifold(generation: NextGeneration, values: Values, name: str, criti
     healthy = matrix[np.ix_(~infected, ~infected)]
     sizes = np.abs(np.linalg.eigvals(healthy))
     if sizes.min(initial=np.inf) <= 1e-12 * max(sizes.max(initial=0), np.abs(np.diag(matrix)).max()):
-        raise InputError("nothing renews the susceptible, so no endemic state branches off at Rc = 1.")
+        raise InputError(
+            "the disease-free state is one of a continuum, as when nothing renews the susceptible, "
+            "so the centre-manifold theorem does not apply."
+        )
     lefts, strengths, rights = np.linalg.svd(matrix[np.ix_(infected, infected)])
     if len(strengths) > 1 and strengths[-2] < 1e-9 * strengths[0]:
         raise InputError(

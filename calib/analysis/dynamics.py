@@ -44,7 +44,8 @@ class Dynamics:
         return self._rates(self.point(state, values))
 
     def slope(self, state: Floats, values: Values) -> Floats:
-        return self.rates(state, values) @ self.effects
+        with np.errstate(all="ignore"):
+            return self.rates(state, values) @ self.effects
 
     def slope_at(self, values: Values) -> Callable[[float, Floats], Floats]:
         """`slope` as a solver calls it, of a day and one state. Not broadcasting makes it far quicker."""
@@ -63,7 +64,8 @@ class Dynamics:
     def jacobian(self, state: Floats, values: Values) -> Floats:
         """Shape (..., compartments, compartments)."""
         partial = self._partials(self.point(state, values))
-        return partial[..., :-1] + partial[..., -1:] * self.people
+        with np.errstate(all="ignore"):
+            return partial[..., :-1] + np.where(self.people, partial[..., -1:], 0)
 
     def conserved(self, state: Floats, values: Values) -> Floats:
         """Orthonormal rows, shape (laws, compartments): the sums that never change at these values.

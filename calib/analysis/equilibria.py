@@ -57,10 +57,10 @@ class SteadyStates:
 
     def describe(self, state: Values, values: Values) -> Equilibrium:
         shown = {name: float(state.get(name, np.nan)) for name in self.model.compartments}
-        matrix = self._free.T @ self.dynamics.jacobian(self.dynamics.stack(state), values) @ self._free
+        matrix = self.dynamics.jacobian(self.dynamics.stack(state), values)
         if not np.isfinite(matrix).all():
             return Equilibrium(shown, np.full(len(shown), np.nan, dtype=complex), "unknown")
-        found = np.linalg.eigvals(matrix).astype(complex)
+        found = np.linalg.eigvals(self._free.T @ matrix @ self._free).astype(complex)
         rounding = 1e-12 * np.abs(found).max(initial=0)
         found.real[np.abs(found.real) <= rounding] = 0
         found.imag[np.abs(found.imag) <= 1e5 * rounding] = 0
@@ -68,13 +68,14 @@ class SteadyStates:
         stability = "unstable" if leading > 0 else "stable" if leading < 0 else "neutral"
         return Equilibrium(shown, np.sort(np.pad(found, (0, len(shown) - len(found))))[::-1], stability)
 
-    def search(self, values: Values, *around: Values) -> list[Equilibrium]:
+    def search(self, values: Values, free: Values) -> list[Equilibrium]:
         """The equilibria with infection that Newton's method finds from many starts, least infected first.
 
+        The starts lie around the state in `values` and the disease-free one, `free`.
         In a model with no infected compartment, any equilibrium counts.
         """
         dynamics = self.dynamics
-        centres = [state for state in map(dynamics.stack, (values, *around)) if np.isfinite(state).all()]
+        centres = [state for state in map(dynamics.stack, (values, free)) if np.isfinite(state).all()]
         roots = self.polish(np.concatenate([self._starts(centre) for centre in centres]), values)
         distinct: list[Floats] = []
         for root in roots[np.isfinite(roots).all(axis=-1)]:
@@ -100,7 +101,8 @@ class SteadyStates:
                 done = self._balanced(np.where(state > floor, state, 0), here)
                 alive = np.isfinite(step).all(axis=-1) & (state < 1e40 * floor).all(axis=-1)
                 if infected.any():
-                    present = (state > 1e11 * floor)[:, infected].any(axis=-1)
+                    # Below a share of 1e-10, an equilibrium cannot be told from the disease-free one.
+                    present = (state > 1e14 * floor)[:, infected].any(axis=-1)
                     done, alive = done & present, alive & present
             roots[rows[done]] = np.where(state > floor, state, 0)[done]
             state, rows = np.clip(state + step, state / 30, None)[alive & ~done], rows[alive & ~done]
@@ -118,9 +120,9 @@ class SteadyStates:
     def _starts(self, centre: Floats) -> Floats:
         """A ladder of prevalences above `centre`, and random states of every order of magnitude."""
         random = np.random.default_rng(0)
-        count = int(np.clip(2000 // len(centre), 6, 64))
+        count = int(np.clip(1000 // len(centre), 6, 64))
         totals = self.dynamics.group_totals(centre)
         ladder = np.geomspace(1e-7, 0.9, count)[:, None]
         spread = totals * random.uniform(0.2, 1, (count, len(centre))) / max(map(len, self.model.groups))
         scattered = totals * 10 ** random.uniform(-4, 0, (count, len(centre)))
-        return np.concatenate([(1 - ladder) * centre + ladder * spread, scattered])
+        return np.concatenate([(1 - ladder) * centre + ladder * spread, scattered, centre[None]])

@@ -11,7 +11,7 @@ import pandas as pd
 from calib.analysis import conditions, sensitivity
 from calib.analysis.bifurcation import Bifurcation, centre_manifold, endemic_branch
 from calib.analysis.caveats import caveats
-from calib.analysis.disease_free import all_susceptible, without_imports
+from calib.analysis.disease_free import DiseaseFree, all_susceptible, without_imports
 from calib.analysis.equilibria import Equilibrium, SteadyStates
 from calib.analysis.formula import Formula, basic_formula, control_formula
 from calib.analysis.reproduction import NextGeneration
@@ -82,8 +82,7 @@ class Findings:
         if self._has_free:
             healthy = SteadyStates(without_imports(self.model), self._values)
             found["disease-free"] = healthy.describe(self._central_free, self._values)
-        around = [self._central_free] if self._has_free else []
-        others = self._steady.search(self._values, *around)
+        others = self._steady.search(self._values, self._central_free)
         return found | {f"{label} {n + 1}" if n else label: each for n, each in enumerate(others[:10])}
 
     @cached_property
@@ -191,12 +190,12 @@ class Findings:
 
     @cached_property
     def _central_free(self) -> Samples:
-        return self._generation.disease_free.equilibrium(self._values) if self.model.infected else {}
+        return DiseaseFree(self.model).equilibrium(self._values)
 
     @property
     def _has_free(self) -> bool:
         acting = [size for name, size in self._central_free.items() if name not in self.model.tallies]
-        return bool(acting and np.isfinite(acting).all())
+        return bool(self.model.infected and np.isfinite(acting).all())
 
     @cached_property
     def _free(self) -> Samples:

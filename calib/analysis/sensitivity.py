@@ -65,7 +65,7 @@ def threshold(generation: NextGeneration, values: Values, name: str, level: floa
     grid = np.sort(np.clip(np.concatenate(parts), parameter.low, parameter.high), axis=0)
     gaps = control_with(generation, values, {name: grid}) - level
     with np.errstate(invalid="ignore"):
-        crosses = (gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != gaps[1:])
+        crosses = (gaps[:-1] * gaps[1:] <= 0) & (np.abs(np.diff(gaps, axis=0)) > 1e-9)
     if not crosses.any():
         return np.full(present.shape, np.nan)
     distance = np.where(crosses, np.abs((grid[:-1] + grid[1:]) / 2 - present), np.inf)

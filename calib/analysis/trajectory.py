@@ -42,13 +42,15 @@ def lsoda(model: Model, days: Floats) -> Floats:
         # A root or a power of an emptied compartment must not see rounding error's sign.
         return exact(day, np.where((state < 0) & (state > -100 * negligible), 0, state))
 
-    states, done = np.tile(start, (len(days), 1)), 1
+    states, done, stalls = np.tile(start, (len(days), 1)), 1, 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         solver = integrate.LSODA(slope, 0, start, days[-1], rtol=1e-10, atol=negligible, max_step=longest)
         for _ in range(MOST_STEPS + int(days[-1] / longest)):
             before = solver.t
-            if solver.step() or not np.abs(solver.y).max() < 1e100:
+            failed = solver.step()
+            stalls = stalls + 1 if solver.t - before <= 1e-13 * before else 0
+            if failed or stalls > 1000 or not np.abs(solver.y).max() < 1e100:
                 raise _failure(model, before, "a rate is undefined or grows without limit. Check the flows.")
             if (reached := int(np.searchsorted(days, solver.t, side="right"))) > done:
                 states[done:reached], done = solver.dense_output()(days[done:reached]).T, reached

@@ -162,7 +162,8 @@ class Model:
     def tallies(self) -> list[str]:
         """Uninfected compartments on which no rate depends, such as a running total of deaths."""
         used = names_in(*(flow.rate for flow in self.flows))
-        used |= {*self.infected, *(self.people if "N" in used else ())}
+        used |= {*self.infected, *self.susceptible, *(flow.source for flow in self.flows if flow.source)}
+        used.update(self.people if "N" in used else ())
         return [name for name in self.compartments if name not in used]
 
     def parameter(self, spelling: str) -> Parameter:

@@ -20,7 +20,7 @@ def evaluator(expressions: Iterable[sympy.Expr]) -> Callable[[Values], Floats]:
 
     def evaluate(values: Values) -> Floats:
         with np.errstate(all="ignore"):
-            columns = function(*[np.asarray(values[name], dtype=float) for name in names])
+            columns = function(*[np.asarray(values[name], dtype=float)[()] for name in names])
         result = np.zeros((*shape_of(values), len(given)))
         for index, column in zip(filled, columns, strict=True):
             result[..., index] = column
@@ -75,6 +75,8 @@ def _derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
     if expression.is_Pow and moving == [0]:
         # SymPy writes k x^k / x, which has no value at x = 0.
         return parts[1] * parts[0] ** (parts[1] - 1) * _derivative(parts[0], variable)
+    if expression.is_Pow:
+        return expression * _derivative(parts[1] * sympy.log(parts[0]), variable)
     if isinstance(expression, sympy.Abs):
         # SymPy brings in real and imaginary parts when it cannot tell that a quotient is real.
         return sympy.sign(parts[0], evaluate=False) * _derivative(parts[0], variable)

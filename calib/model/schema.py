@@ -33,6 +33,11 @@ def _check_range(ends: list[float]) -> list[float]:
     return ends
 
 
+def _drop_lost(symbol: str) -> str:
+    """Saving as ANSI turns Greek letters into question marks. The parameter's name then serves."""
+    return "" if "?" in symbol or "\ufffd" in symbol else symbol
+
+
 Name = Annotated[str, AfterValidator(check_name)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Expression = Annotated[str, BeforeValidator(_as_text)]
@@ -51,7 +56,7 @@ class CompartmentEntry(Table):
 class ParameterEntry(Table):
     value: Number
     range: Range = Field(default=[0.0, math.inf])
-    symbol: str = ""
+    symbol: Annotated[str, AfterValidator(_drop_lost)] = ""
     unit: str = ""
     about: str = ""
     source: str = ""

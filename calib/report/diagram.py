@@ -12,7 +12,7 @@ from calib.report.model_layout import Arrow, Route, Spot, lay_out
 from calib.report.model_notation import Label, MathML, Text, safe
 
 MOST_BOXES, MOST_ARROWS, LONGEST_LABEL = 40, 120, 20
-ROW, BOX, LABEL, MARGIN = 46, 30, 16, 8
+BOX, LABEL, MARGIN = 30, 16, 8
 INK, INFECTION, INFECTED, UNINFECTED = "#444", "#B84A00", "#FBE3D0", "#DCECF7"
 
 
@@ -48,7 +48,7 @@ def flow_diagram(model: Model) -> str:
         words.append(f'<g font-size="17">{tip}{plate}{_text(spot, notation.name(name))}</g>')
     spots = [*boxes.values(), *(spot for route in routes for spot in route.spots)]
     left, right = min(s.x - s.width / 2 for s in spots), max(s.x + s.width / 2 for s in spots)
-    top, bottom = min(s.row for s in spots) * ROW - BOX / 2, max(s.row for s in spots) * ROW + BOX / 2
+    top, bottom = min(s.y for s in spots) - BOX / 2, max(s.y for s in spots) + BOX / 2
     key = ["Orange: infected compartments and new infections."] if model.infected else []
     return _svg(
         model, left, right, top, bottom, lines + words, [*captions, "Rates out of a box are per head.", *key]
@@ -59,7 +59,7 @@ def equations_html(model: Model) -> str:
     """The differential equations and the definitions that they use, as MathML that wraps between terms."""
     notation = MathML(model)
     lines = [
-        notation.line(f"<msup>{notation.name(name)}<mo>′</mo></msup>", _terms(model, name))
+        notation.line(f"{notation.name(name)}<mtext>′</mtext>", _terms(model, name))
         for name in model.compartments
     ]
     lines += [
@@ -141,12 +141,12 @@ def _width(markup: str) -> float:
 
 
 def _plate(spot: Spot, height: int, fill: str, more: str) -> str:
-    corner = f'x="{spot.x - spot.width / 2:.0f}" y="{spot.row * ROW - height / 2:.0f}"'
+    corner = f'x="{spot.x - spot.width / 2:.0f}" y="{spot.y - height / 2:.0f}"'
     return f'<rect {corner} width="{spot.width:.0f}" height="{height}" fill="{fill}"{more}/>'
 
 
 def _text(spot: Spot, markup: str) -> str:
-    return f'<text x="{spot.x:.0f}" y="{spot.row * ROW + 4}">{markup}</text>'
+    return f'<text x="{spot.x:.0f}" y="{spot.y + 4:.0f}">{markup}</text>'
 
 
 def _arrow(route: Route, colour: str, boxes: list[Spot]) -> str:
@@ -154,10 +154,10 @@ def _arrow(route: Route, colour: str, boxes: list[Spot]) -> str:
         """Where the line to `other` meets `spot`. Along a box's edge, lines keep their order."""
         side = 1 if other.row > spot.row else -1
         if spot not in boxes:
-            return spot.x, spot.row * ROW + side * LABEL / 2
+            return spot.x, spot.y + side * LABEL / 2
         fellows = sorted(spot.below if side > 0 else spot.above, key=lambda fellow: fellow.x)
         share = (fellows.index(other) + 1) / (len(fellows) + 1)
-        return spot.x + (share - 0.5) * (spot.width + 6), spot.row * ROW + side * BOX / 2
+        return spot.x + (share - 0.5) * (spot.width + 6), spot.y + side * BOX / 2
 
     spots = route.spots[::-1] if route.upward else route.spots
     legs = [(port(start, end), port(end, start)) for start, end in pairwise(spots)]

@@ -12,7 +12,7 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-GAP = 12
+GAP, ROW = 12, 46
 
 
 @dataclass(eq=False)
@@ -20,6 +20,7 @@ class Spot:
     row: int
     width: float
     x: float = 0.0
+    y: float = 0.0
     above: list["Spot"] = field(default_factory=list)
     below: list["Spot"] = field(default_factory=list)
 
@@ -57,6 +58,11 @@ def lay_out(boxes: Mapping[str, float], arrows: Mapping[Arrow, float]) -> tuple[
     spots = list(dict.fromkeys([*placed.values(), *(spot for route in routes for spot in route.spots)]))
     rows = [[spot for spot in spots if spot.row == row] for row in sorted({spot.row for spot in spots})]
     _spread(_untangle(rows))
+    for upper_row, row in pairwise(rows):
+        # Lines that travel far sideways need depth, or they run together.
+        reach = max((abs(spot.x - other.x) for spot in row for other in spot.above), default=0)
+        for spot in row:
+            spot.y = upper_row[0].y + round(max(ROW, 24 + 0.45 * reach))
     return placed, routes
 
 

@@ -110,7 +110,7 @@ class Text:
         """A name's symbol and its subscript."""
         parameter = self.model.parameters.get(name)
         shown = parameter.symbol if parameter and parameter.symbol else name
-        parts = re.fullmatch(r"([^_\d]+)_?(.*)", shown, re.DOTALL)
+        parts = re.fullmatch(r"(R(?=c(?:_|$))|[^_\d]+)_?(.*)", shown, re.DOTALL)
         return (safe(parts[1]), safe(parts[2].replace("_", ","))) if parts else (safe(shown), "")
 
 

@@ -52,11 +52,12 @@ def model_tables(model: Model) -> dict[str, list[tuple[str, ...]]]:
 
 def table_html(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:left">{safe(cell)}</{tag}>' for cell in cells)
-            + "</tr>"
+        # Browsers would break 1e-05 at its minus sign.
+        styles = ("text-align:left" + ";white-space:nowrap" * (" " not in cell) for cell in cells)
+        marked = (
+            f'<{tag} style="{style}">{safe(cell)}</{tag}>' for style, cell in zip(styles, cells, strict=True)
         )
+        return f"<tr>{''.join(marked)}</tr>"
 
     head = f"<thead>{line('th', headings)}</thead>" if any(headings) else ""
     body = "".join(line("td", row) for row in rows)

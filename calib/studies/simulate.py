@@ -43,9 +43,9 @@ def simulate(
 
     `set` changes parameters or initial compartments, after the model file's `scenario`, whose longest
     horizon is the default `days`. `observables` adds their columns: a level, or the count since the last row.
-    `method` is `lsoda` (stiff or not), `taylor` (the differential transform of `order` 10, in steps that keep
-    it valid) or `rk4`; the last two take a fixed `step`. Their largest error against LSODA, as a share of each
-    compartment's peak, is in `attrs["error"]`, and above 0.1% gives a warning.
+    `method` is `lsoda` (stiff or not), `taylor` (the differential transform, of `order` 10, in steps that
+    keep it valid) or `rk4`; the last two take a fixed `step`. Their largest error against LSODA, as a share
+    of each compartment's peak, is in `attrs["error"]`, and above 0.1% gives a warning.
     """
     model = read_model(model)
     with located(model.origin):
