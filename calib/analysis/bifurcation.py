@@ -9,6 +9,7 @@ from calib.analysis.equilibria import SteadyStates
 from calib.analysis.reproduction import NextGeneration
 from calib.analysis.sensitivity import control_with, threshold
 from calib.analysis.series import Series
+from calib.analysis.threads import one_thread
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.model.numeric import Values
@@ -33,6 +34,7 @@ class Bifurcation:
     """The left null vector, scaled so that its product with the right one is 1."""
 
 
+@one_thread()
 def centre_manifold(generation: NextGeneration, values: Values, name: str, critical: float) -> Bifurcation:
     """The bifurcation at `critical`. Raises `InputError` where the theorem does not apply."""
     values = {**values, name: critical}
@@ -83,6 +85,7 @@ def centre_manifold(generation: NextGeneration, values: Values, name: str, criti
     )
 
 
+@one_thread()
 def endemic_branch(
     generation: NextGeneration, values: Values, bifurcation: Bifurcation, highest: float
 ) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 from calib.analysis.disease_free import DiseaseFree, without_imports
 from calib.analysis.dynamics import Dynamics
 from calib.analysis.equilibria import without_tallies
+from calib.analysis.threads import one_thread
 from calib.arrays import Floats
 from calib.model.model import Model
 from calib.model.numeric import Values
@@ -21,6 +22,7 @@ class Check:
     reason: str
 
 
+@one_thread()
 def non_negative(model: Model, values: Values) -> Check:
     """Solutions stay non-negative if nothing flows out of an empty compartment."""
     dynamics = Dynamics(model)
@@ -75,6 +77,7 @@ def bounded(model: Model, values: Values) -> Check:
     return Check(True, f"N cannot grow beyond {_people(high)}, and starts at {_people(size)}")
 
 
+@one_thread()
 def castillo_chavez(model: Model, values: Values, free: Values) -> tuple[Check, Check]:
     """Conditions H1 and H2 of Castillo-Chavez, Feng and Huang (2002), at the disease-free state `free`.
 

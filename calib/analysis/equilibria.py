@@ -8,6 +8,7 @@ from scipy import linalg
 
 from calib.analysis.disease_free import solve_each
 from calib.analysis.dynamics import Dynamics
+from calib.analysis.threads import one_thread
 from calib.arrays import Floats
 from calib.model.model import Model
 from calib.model.numeric import Values
@@ -40,6 +41,7 @@ def without_tallies(model: Model) -> Model:
 class SteadyStates:
     """The equilibria that share their conserved sums with the state in `values`."""
 
+    @one_thread()
     def __init__(self, model: Model, values: Values) -> None:
         self.model = model
         self.dynamics = Dynamics(without_tallies(model))
@@ -55,6 +57,7 @@ class SteadyStates:
         """Of `residual`: the model's Jacobian, with the conserved sums' zero eigenvalues moved to -1."""
         return self.dynamics.jacobian(state, values) - self.laws.T @ self.laws
 
+    @one_thread()
     def describe(self, state: Values, values: Values) -> Equilibrium:
         shown = {name: float(state.get(name, np.nan)) for name in self.model.compartments}
         matrix = self.dynamics.jacobian(self.dynamics.stack(state), values)
@@ -84,6 +87,7 @@ class SteadyStates:
         distinct.sort(key=lambda root: (root[dynamics.infected].sum(), root.sum()))
         return [self.describe(dynamics.unstack(root), values) for root in distinct]
 
+    @one_thread()
     def polish(self, starts: Floats, values: Values) -> Floats:
         """Newton's method from each row of `starts`; NaN where it finds no equilibrium with infection."""
         infected = self.dynamics.infected

@@ -33,8 +33,11 @@ class Findings:
     eigenvalues and branches are then taken at the parameters' medians, which `model` holds.
     """
 
-    def __init__(self, model: Model, draws: Values | None = None, warnings: Sequence[str] = ()) -> None:
-        self.is_posterior, self._warnings = draws is not None, list(warnings)
+    def __init__(
+        self, model: Model, draws: Values | None = None, warnings: Sequence[str] = (), converged: bool = True
+    ) -> None:
+        self.is_posterior, self.warnings, self.converged = draws is not None, list(warnings), converged
+        self.draws = int(np.prod(shape_of(draws or {})))
         self.model = (
             model if draws is None else _at(model, {k: float(np.median(v)) for k, v in draws.items()})
         )
@@ -100,8 +103,8 @@ class Findings:
 
     @cached_property
     def notes(self) -> list[str]:
-        """What a reader must know before using the figures."""
-        return [*self._warnings, *caveats(self.model, self.numbers.to_dict(), self._central_free)]
+        """What a reader must know before using the figures: a run's warnings, then the model's caveats."""
+        return [*self.warnings, *caveats(self.model, self.numbers.to_dict(), self._central_free)]
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
@@ -237,7 +240,7 @@ class Findings:
 
     def _endemic_draws(self) -> dict[str, Samples]:
         """Each endemic equilibrium at the medians, followed to every draw."""
-        dynamics, count = self._steady.dynamics, int(np.prod(shape_of(self._draws)))
+        dynamics, count = self._steady.dynamics, self.draws
         return {
             label: dynamics.unstack(
                 self._steady.polish(np.tile(dynamics.stack(each.state), (count, 1)), self._draws)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from calib.analysis.reproduction import NextGeneration
+from calib.analysis.threads import one_thread
 from calib.arrays import Floats
 from calib.model.expression import names_in
 from calib.model.numeric import Values, shape_of
@@ -19,6 +20,7 @@ def influential(generation: NextGeneration) -> list[str]:
     return [name for name in generation.model.parameters if name in used]
 
 
+@one_thread()
 def control_with(generation: NextGeneration, values: Values, changed: Values) -> Floats:
     """Rc with `changed` put in, a slice of the first axis at a time so that memory stays small."""
     shape = shape_of({**values, **changed})

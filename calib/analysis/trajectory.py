@@ -12,6 +12,7 @@ from scipy import integrate
 
 from calib.analysis.dynamics import Dynamics
 from calib.analysis.series import Series
+from calib.analysis.threads import one_thread
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.model.expression import names_in
@@ -29,6 +30,7 @@ def with_counters(model: Model) -> Model:
     return replace(model, compartments={**model.compartments, **counters}, flows=model.flows + flows)
 
 
+@one_thread()
 def lsoda(model: Model, days: Floats) -> Floats:
     """To a relative 1e-8 or so, stiff or not."""
     dynamics = Dynamics(model)
@@ -139,6 +141,7 @@ def check_order(order: int) -> int:
     return order
 
 
+@one_thread()
 def stable_step(model: Model, days: Floats, states: Floats) -> float:
     """A step for `runge_kutta`: 0.1 day, or less if the solution in `states` has a faster time-scale."""
     some = slice(None, None, max(1, len(days) // 100))

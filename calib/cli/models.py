@@ -1,15 +1,15 @@
 """`calib analyse` and `calib simulate`."""
 
 import json
-import re
 import sys
-import warnings
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated
 
 import typer
 
-from calib.errors import InputError, shorten
+from calib.cli.console import NOT_CONVERGED, note, say, warn
+from calib.cli.options import assignments
+from calib.errors import InputError, located, shorten
 
 Settings = Annotated[
     list[str] | None,
@@ -44,7 +44,6 @@ def analyse(
     Example: calib analyse awareness --set b2=0.001
     """
     from calib.data.csvtext import to_csv
-    from calib.errors import located
     from calib.report.analysis_page import as_text
     from calib.report.analysis_record import record
     from calib.report.analysis_sections import sections
@@ -62,11 +61,14 @@ def analyse(
     else:
         result = as_text(sections(found, bifurcation, taylor), notes=False)
     page = None if out is None else found.save(out, grid=axes, bifurcation=bifurcation, taylor=taylor)
-    _write(result, sys.stdout)
-    for note in found.notes:
-        _write(f"Note: {note}", sys.stderr)
+    say(result)
+    warn(found.warnings)
+    for caveat in found.notes[len(found.warnings) :]:
+        note(f"Note: {caveat}")
     if page:
-        _write(f"Wrote {page}, with its numbers and plots beside it.", sys.stderr)
+        note(f"Report: {page}")
+    if not found.converged:
+        raise typer.Exit(NOT_CONVERGED)
 
 
 def simulate(
@@ -101,44 +103,34 @@ def simulate(
     from calib.studies.simulate import read_model, simulate
 
     values, read = _values(settings), read_model(model)
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", UserWarning)
-        table = simulate(
-            read,
-            days,
-            set=values,
-            scenario=scenario,
-            every=every,
-            observables=observables,
-            method=method,
-            order=order,
-            step=step,
-        )
+    table = simulate(
+        read,
+        days,
+        set=values,
+        scenario=scenario,
+        every=every,
+        observables=observables,
+        method=method,
+        order=order,
+        step=step,
+    )
     if plot:
         from calib.report.analysis_plots import trajectories
         from calib.report.style import save
 
         save(trajectories(read, {"": table}), plot)
     sys.stdout.write(to_csv(table.reset_index(allow_duplicates=True)))
-    for warning in raised:
-        if warning.category is UserWarning:
-            _write(f"Warning: {warning.message}", sys.stderr)
     if "error" in table.attrs:
-        _write(
-            f"Largest error against LSODA: {table.attrs['error']:.2g} of a compartment's peak.", sys.stderr
-        )
+        note(f"Largest error against LSODA: {table.attrs['error']:.2g} of a compartment's peak.")
 
 
 def _values(settings: list[str] | None) -> dict[str, float]:
     values = {}
-    for setting in settings or ():
-        name, _, value = setting.partition("=")
+    for name, value in assignments(settings).items():
         try:
-            values[name.strip()] = float(value.replace("−", "-"))
+            values[name] = float(value.replace("−", "-"))
         except ValueError:
-            problem = (
-                f"'{shorten(setting)}' should be a name and a number with a decimal point, as in beta=0.4."
-            )
+            problem = f"{shorten(name)} should be a number such as 0.4 or 1e-9, not '{shorten(value)}'."
             raise InputError(problem, place="--set") from None
     return values
 
@@ -156,10 +148,3 @@ def _axis(text: str) -> tuple[str, list[float] | None]:
         problem = f"'{shorten(text)}' should be like e1=0:1:50: low, high, and if you wish 2 to 500 values."
         raise InputError(problem, place="--grid")
     return name.strip(), [low + (high - low) * index / (count - 1) for index in range(count - 1)] + [high]
-
-
-def _write(text: str, stream: TextIO) -> None:
-    """Print what the console can, and nothing that could steer it."""
-    encoding = stream.encoding or "utf-8"
-    plain = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    print(plain.encode(encoding, "replace").decode(encoding), file=stream)

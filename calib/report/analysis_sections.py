@@ -89,8 +89,8 @@ def _numbers(found: Findings) -> Iterator[Block]:
         return
     if found.is_posterior:
         yield (
-            "Posterior medians and 95% intervals, with the parameters of the run's first day. Formulas, "
-            "eigenvalues and conditions are taken at the parameters' medians."
+            f"Posterior medians and 95% intervals from {found.draws:,} draws, on the run's first day. "
+            "Formulas, eigenvalues and conditions are taken at the parameters' medians."
         )
     shrinks = found.numbers["doubling_time"] < 0
     rows = {

@@ -99,7 +99,7 @@ def _short(value: float) -> str:
 
 @styled()
 def render(figure: Figure, kind: str = "png", dpi: int = 150) -> bytes:
-    """The bytes of a PNG, SVG or PDF file; the same figure always gives the same bytes."""
+    """The bytes of a PNG, SVG or PDF file; undated, so that figures made alike give the same bytes."""
     unstamped: dict[str, dict[str, Any]] = {
         "png": {"Software": None},
         "svg": {"Date": None, "Creator": None},

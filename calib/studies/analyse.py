@@ -45,12 +45,10 @@ def analyse(
     if draws < 40:
         raise InputError(f"{draws} draws are too few for a 95% interval. Ask for 40 or more.")
     fixed = {model.spellings.get(spelling, spelling): value for spelling, value in (set or {}).items()}
-    warnings = [] if source.converged else ["The run did not converge, so these intervals cannot be trusted."]
+    warnings = list(source.warnings)
     if fixed:
-        warnings.append(
-            f"Set in every draw: {', '.join(fixed)}. What the fit file ties to these does not follow."
-        )
-    return Analysis(model, {**source.values_at_start(draws), **fixed}, [*warnings, *source.warnings])
+        warnings.append(f"Set in every draw: {', '.join(fixed)}. What the fit ties to these does not follow.")
+    return Analysis(model, {**source.values_at_start(draws), **fixed}, warnings, source.converged)
 
 
 def _find(name: str | os.PathLike[str]) -> "Model | Run":

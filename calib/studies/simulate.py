@@ -11,7 +11,7 @@ import pandas as pd
 from calib.analysis import trajectory
 from calib.analysis.dynamics import Dynamics
 from calib.arrays import Floats
-from calib.errors import InputError, located, suggest
+from calib.errors import InputError, TrustWarning, located, suggest
 from calib.model import read
 from calib.model.model import Model, Scenario
 from calib.model.numeric import evaluator
@@ -74,7 +74,9 @@ def simulate(
         advice = (
             "Make each flow out of it vanish when it is empty" if method == "lsoda" else "Try a shorter step"
         )
-        warnings.warn(f"{negative.loc[day].idxmax()} is negative by day {day:g}. {advice}.", stacklevel=2)
+        warnings.warn(
+            f"{negative.loc[day].idxmax()} is negative by day {day:g}. {advice}.", TrustWarning, stacklevel=2
+        )
     if observables:
         table = _with_observables(model, table)
     if method != "lsoda":
@@ -82,7 +84,9 @@ def simulate(
         error = table.attrs["error"] = float((np.abs(states - reference) / np.where(peaks, peaks, 1)).max())
         if error > 1e-3:
             warnings.warn(
-                f"{method} is off by {error:.2g} of a compartment's peak. Take a shorter step.", stacklevel=2
+                f"{method} is off by {error:.2g} of a compartment's peak. Take a shorter step.",
+                TrustWarning,
+                stacklevel=2,
             )
     return table
 

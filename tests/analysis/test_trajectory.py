@@ -4,7 +4,7 @@ import sympy
 from pytest import approx
 from scipy.optimize import brentq
 
-from calib.errors import InputError
+from calib.errors import InputError, TrustWarning
 from calib.model.expression import symbol
 from calib.studies.analyse import analyse
 from calib.studies.simulate import simulate
@@ -84,5 +84,5 @@ def test_rk4_shortens_its_own_step_for_a_stiff_model_and_refuses_a_long_one():
 
 
 def test_a_step_too_long_for_the_series_gives_a_warning():
-    with pytest.warns(UserWarning, match="taylor is off by"):
+    with pytest.warns(TrustWarning, match="taylor is off by"):
         simulate("sir", 10, method="taylor", order=1, step=0.5)
