@@ -23,13 +23,37 @@ def figure(value: float | None) -> str:
 
 def interval(entry: dict[str, Any]) -> str:
     """Such as `1.59 (1.08 to 2.25)`."""
-    ends = "" if entry["lower"] is None else f" ({figure(entry['lower'])} to {figure(entry['upper'])})"
-    return figure(entry["median"]) + ends
+    return figure(entry["median"]) + ("" if entry["lower"] is None else f" ({_ends(entry)})")
+
+
+def _ends(entry: dict[str, Any]) -> str:
+    return f"{figure(entry['lower'])} to {figure(entry['upper'])}"
+
+
+def spread(lower: float, median: float, upper: float, people: bool = False) -> str:
+    """As `interval`. Numbers of `people` have no decimals."""
+    low, middle, high = (
+        str(round(value)) if people and abs(value) < 100 else figure(value)
+        for value in (lower, median, upper)
+    )
+    return f"{middle} ({low} to {high})"
 
 
 def chance(share: float) -> str:
     """Never 0% or 100%, which a few thousand draws cannot show."""
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def spoken(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def per_period(days: float) -> str:
+    return {1.0: "per day", 7.0: "per week"}.get(days, f"per {days:g} days")
 
 
 def headline(summary: Summary) -> str:
@@ -41,34 +65,34 @@ def headline(summary: Summary) -> str:
         sentence = f"R0 is {figure(summary['optima'][0]['R0'])} at the best fit, with no interval."
     else:
         kind = {"prior": "95% prior", "least-squares": "approximate 95%"}.get(method, "95% credible")
-        sentence = f"R0 is {figure(entry['median'])} ({kind} interval {figure(entry['lower'])} to {figure(entry['upper'])})."
+        sentence = f"R0 is {figure(entry['median'])} ({kind} interval {_ends(entry)})."
     if not summary["converged"]:
         return f"NOT CONVERGED, do not use: {sentence}"
-    return f"POOR FIT, see the warnings: {sentence}" if summary["checks"].get("poor_fit") else sentence
+    if summary["checks"].get("poor_fit"):
+        return f"POOR FIT, see the warnings: {sentence}"
+    return f"ASSUMED, see the warnings: {sentence}" if summary["checks"].get("r0_uninformed") else sentence
 
 
 def growth_sentence(summary: Summary) -> str:
     doubling, generation = summary["doubling_time"], summary["generation_time"]
-    if doubling is None or generation["median"] is None:
+    if doubling is None or generation["lower"] is None:
         return ""
-    pace = (
-        "was not growing"
-        if doubling["median"] is None
-        else f"doubled every {figure(doubling['median'])} days"
-    )
+    if summary["method"] == "prior":
+        return f"The priors give a mean generation time of {interval(generation)} days."
+    if doubling["upper"] is not None:
+        pace = f"doubled every {figure(doubling['median'])} days ({_ends(doubling)})"
+    else:
+        pace = "was not growing" if doubling["lower"] is None else "may have been growing or shrinking"
     return f"At the start the epidemic {pace}, with a mean generation time of {figure(generation['median'])} days."
 
 
 def rt_sentence(summary: Summary) -> str:
+    """Empty where there is no interval, since the median is then not the best fit's Rt."""
     entry = summary["Rt"]
-    if entry is None or entry["median"] is None:
+    if entry is None or entry["lower"] is None or summary["method"] == "prior":
         return ""
-    above = (
-        ""
-        if entry["above_one"] is None
-        else f"; the chance that it was above 1 is {chance(entry['above_one'])}"
-    )
-    return f"On {entry['date']}, Rt was {interval(entry)}{above}."
+    above = f"the chance that it was above 1 is {chance(entry['above_one'])}"
+    return f"On {entry['date']}, Rt was {interval(entry)}; {above}."
 
 
 def entry_table(summary: Summary) -> pd.DataFrame:
@@ -105,16 +129,21 @@ def run_text(summary: Summary, every_knot: bool = False) -> str:
         if knot in ("", "0") or every_knot or f"{stem}[{int(knot) + 1}]" not in entries:
             row = {"": name, "median": entry["median"], "2.5%": entry["lower"], "97.5%": entry["upper"]}
             rows.append(
-                row | _trust(summary, name, entry) | {" ": "not informed" if name in uninformed else ""}
+                row
+                | trust_columns(summary, name, entry)
+                | {" ": "not informed" if name in uninformed else ""}
             )
     table = pd.DataFrame(rows).astype(dict.fromkeys(("median", "2.5%", "97.5%"), float))
+    if summary.get("no_standard_errors_because"):
+        table = table[["", "best fit"]].dropna()
     lines = [f"{summary['title']}, {summary['start']} to {summary['end']}", "", table_text(table), ""]
     return "\n".join(
         [*lines, *filter(None, [headline(summary), growth_sentence(summary), rt_sentence(summary)])]
     )
 
 
-def _trust(summary: Summary, name: str, entry: dict[str, Any]) -> dict[str, Any]:
+def trust_columns(summary: Summary, name: str, entry: dict[str, Any]) -> dict[str, Any]:
+    """What a table shows beside an estimate, by the method that found it."""
     if summary["method"] == "least-squares":
         best = summary["optima"][0]
         values, errors = {"R0": best["R0"], **best["parameters"]}, summary["standard_errors"] or {}

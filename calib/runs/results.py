@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import xarray as xr
 
 from calib.predict.fitted import Fitted
 from calib.report.run_view import RunView
-from calib.runs.estimation import Outcome
+from calib.runs.estimation import FORECASTING, Outcome, stream
 from calib.runs.folder import SUMMARY, as_json, write
 from calib.runs.record import FORMAT, Record, read_checked, reading
 
@@ -46,7 +47,8 @@ def write_pages(folder: Path, view: RunView) -> None:
 
 
 def view_of(record: Record, fitted: Fitted, summary: dict[str, Any]) -> RunView:
-    return RunView(fitted, summary, record.id, record.created, record.versions, record.history)
+    forecasting = partial(stream, record.seed, FORECASTING)
+    return RunView(fitted, summary, record.id, record.created, record.versions, record.history, forecasting)
 
 
 def read_fitted(folder: Path, record: Record, summary: Mapping[str, Any]) -> Fitted:
