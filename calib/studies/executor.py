@@ -44,8 +44,8 @@ def run_tasks(
 ) -> Generator[tuple[int, Answer | Failure], None, None]:
     """Yield each task's index and `function(task)`, or a `Failure`, as it finishes.
 
-    `function` should use one core and no files, and carry its seed in the task. A task whose worker is
-    lost is tried again. Closing the generator stops the workers, so iterate inside `contextlib.closing`.
+    `function` should use one core, and find its seed and data in the task. A task whose worker is lost
+    is tried again. Closing the generator stops the workers, so iterate inside `contextlib.closing`.
     """
     tasks = list(tasks)
     if not tasks:
@@ -136,7 +136,7 @@ def _on_cluster(
         import distributed
 
         with warnings.catch_warnings(action="ignore"):
-            # Inside a closure, Dask cannot take a task's strings for its own keys, or rebuild its dataclasses.
+            # A closure stops Dask from reading a task's strings as keys, or rebuilding its dataclasses.
             running = {
                 client.submit(_bound(function, task), pure=False): index for index, task in enumerate(tasks)
             }
@@ -189,8 +189,8 @@ def _connected(address: str) -> Iterator[Any]:
                 client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError):
             raise InputError(
-                f"no Dask scheduler answers at '{shorten(address)}'. Start one with `dask scheduler`, and give the "
-                "address that it prints, such as tcp://127.0.0.1:8786.",
+                f"no Dask scheduler answers at '{shorten(address)}'. Start one with `dask scheduler`, "
+                "and give the address that it prints, such as tcp://127.0.0.1:8786.",
                 place="--scheduler",
             ) from None
         try:

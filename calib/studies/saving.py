@@ -1,0 +1,35 @@
+"""Where a study of many fits keeps them as they finish."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from calib.errors import InputError
+from calib.runs.folder import RECORD, Location
+
+
+def study_folder(out: Location) -> Path:
+    """Made and tried before the work, so that none is lost for want of a place to put it."""
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"cannot be written to ({error.strerror}). Choose another with --out.", folder
+        ) from None
+    if (folder / RECORD).exists():
+        raise InputError("is a run, and results are never overwritten. Choose another with --out.", folder)
+    return folder
+
+
+@contextmanager
+def resumable(saved: bool = True) -> Iterator[None]:
+    """Say how to carry on after Ctrl-C or a full disk."""
+    try:
+        yield
+    except (KeyboardInterrupt, OSError) as error:
+        if saved:
+            error.add_note("The finished fits are saved. The same command will do the rest.")
+        raise
