@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import lmfit
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from calib.arrays import Floats
 from calib.errors import InputError
@@ -98,13 +99,20 @@ def find_optima(
 
 
 def _starts(problem: Problem, rough: Residuals, random: np.random.Generator) -> Floats:
-    """The best of each of several handfuls of prior draws, with knots level: a random walk soon explodes."""
+    """The prior draw that fits best, then those of the better quarter that lie furthest from any chosen.
+
+    Their knots are level, since a random walk soon explodes.
+    """
     count, space = problem.setup.file.sampler.starts, problem.space
     draws, _ = space.unpack(problem.sample_prior(count * CANDIDATES_A_START, random))
     level = {name: values if values.ndim == 1 else values[:1] + 0 * values for name, values in draws.items()}
     candidates = space.pack(level)
-    misfit = (rough(candidates) ** 2).sum(axis=0).reshape(count, -1)
-    return candidates.reshape(count, CANDIDATES_A_START, -1)[np.arange(count), misfit.argmin(axis=1)]
+    misfit = np.concatenate([(rough(part) ** 2).sum(axis=0) for part in np.array_split(candidates, count)])
+    better = candidates[np.argsort(misfit, kind="stable")[: len(misfit) // 4]]
+    places, chosen = rough.standardised(better).T, [0]
+    while len(chosen) < count:
+        chosen.append(int(cdist(places, places[chosen]).min(axis=1).argmax()))
+    return better[chosen]
 
 
 def _joined(residuals: Residuals, peak: Floats, other: Floats) -> bool:

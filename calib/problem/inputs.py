@@ -75,14 +75,20 @@ def _setup(
 
 def read_fit(fit: str | os.PathLike[str]) -> Inputs:
     """A fit file and its model, with no data yet."""
-    path = locate("fits", fit)
+    inside = Path(fit) / "fit.toml"
+    path = locate("fits", inside if os.path.isfile(inside) else fit)  # noqa: PTH113 (raises on a long name)
     text = tomlfile.read_text(path)
     file = tomlfile.parse(text, FitFile, path)
     with located(path, "model"):
         model = locate("models", file.model, path.parent)
     return Inputs(
-        path.stem, text, str(path), tomlfile.read_text(model), str(model), str(path.parent.resolve())
+        name_of(path), text, str(path), tomlfile.read_text(model), str(model), str(path.parent.resolve())
     )
+
+
+def name_of(fit: Path) -> str:
+    """A file called fit.toml goes by its folder's name."""
+    return fit.resolve().parent.name or fit.stem if fit.name == "fit.toml" else fit.name.removesuffix(".toml")
 
 
 def with_overrides(
@@ -100,7 +106,7 @@ def with_overrides(
             raise InputError("should be a number above 0.", place="--population")
         overrides = replace(overrides, population=float(population))
     if place is not None:
-        overrides = replace(overrides, place=canonical_place(place))
+        overrides = replace(overrides, place=place.strip())
     inputs = replace(inputs, overrides=overrides, series={})
     if until is not None:
         with located(None, "--until"):
@@ -114,8 +120,14 @@ def with_data(inputs: Inputs) -> Inputs:
     """`inputs` with each observed series read afresh."""
     series = {}
     for name in inputs.setup.reporting:
-        with located(inputs.fit_origin, f"observe.{name}"):
+        try:
             series[name] = _read(name, inputs)
+        except InputError as error:
+            # A fault in a data file keeps its own file and place, after the entry that led to it.
+            own = error.source not in (None, inputs.fit_origin)
+            raise (InputError(str(error)) if own else error).at(
+                inputs.fit_origin, f"observe.{name}"
+            ) from None
     inputs = replace(inputs, series=series)
     place, setup = inputs.overrides.place, inputs.setup
     if place is not None and inputs.overrides.population is None and setup.population is not None:
@@ -124,6 +136,11 @@ def with_data(inputs: Inputs) -> Inputs:
     if not 0 < horizon <= LONGEST_WINDOW:
         raise InputError(f"the data end {horizon:,.0f} days after it. Check the date.", setup.origin, "start")
     for name, estimate in setup.estimates.items():
+        if estimate.onset >= horizon and inputs.overrides.until is None:
+            problem = (
+                f"is after the data, which end on {setup.clock.last_day(horizon)}. Give an earlier date."
+            )
+            raise InputError(problem, setup.origin, f"estimate.{name}.from")
         if estimate.every and horizon / estimate.every > MOST_KNOTS:
             raise InputError(
                 f"gives over {MOST_KNOTS} knots. Raise `every`.", setup.origin, f"estimate.{name}"
@@ -148,7 +165,7 @@ def _population(place: str, inputs: Inputs) -> float | None:
     """A new place needs its own population: keeping the file's would give confident nonsense."""
     named = {canonical_place(entry.place or "") for entry in inputs.setup.file.observe.values()}
     population = population_of(place)
-    if named == {place}:
+    if named == {place := canonical_place(place)}:
         return None
     if population is None or any(each.is_country and place != "Nigeria" for each in inputs.series.values()):
         raise InputError(

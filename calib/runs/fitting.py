@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import replace
 from typing import Any
 
+from calib.data.places import canonical_place
 from calib.errors import InputError, suggest
 from calib.problem.inputs import Inputs, read_fit, with_data, with_overrides
 from calib.problem.problem import Problem
@@ -70,5 +71,5 @@ def resume(run: Location, *, cores: int | None = None, progress: bool = True) ->
 def gather(fit: Location, *, place: str | None = None, **overrides: Any) -> Inputs:
     """A fit file with its model and data. Each place has its own name, and so its own history of runs."""
     inputs = with_data(with_overrides(read_fit(fit), place=place, **overrides))
-    suffix = slug(inputs.overrides.place or "")
+    suffix = slug(canonical_place(place or ""))
     return inputs if suffix in ("", inputs.name) else replace(inputs, name=f"{inputs.name}-{suffix}")

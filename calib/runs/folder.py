@@ -15,6 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from calib.errors import InputError, suggest
+from calib.problem.inputs import name_of
 
 RUNS = Path("runs")
 RECORD, SUMMARY = "run.json", "summary.json"
@@ -129,11 +130,7 @@ def candidates(run: Location) -> list[Path]:
         path = path.parent
     if any(os.path.isfile(path / name) for name in (RECORD, SUMMARY)):  # noqa: PTH113 (raises on a long name)
         return [path]
-    named = (
-        []
-        if path.suffix != ".toml" and len(path.parts) > 1
-        else runs_in(RUNS / path.name.removesuffix(".toml"))
-    )
+    named = [] if path.suffix != ".toml" and len(path.parts) > 1 else runs_in(RUNS / name_of(path))
     return named or runs_in(path)
 
 

@@ -1,0 +1,227 @@
+"""`calib.new` and `calib.shipped`: the first things that a newcomer needs."""
+
+import json
+import math
+import os
+import tomllib
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from calib.data.catalogue import entries
+from calib.data.options import ReadOptions
+from calib.data.places import NIGERIA, population_of
+from calib.data.read import read_series
+from calib.data.series import Series, date_of
+from calib.errors import InputError, TrustWarning
+from calib.locations import Shipped, shipped_folder, shipped_names
+from calib.tomlfile import validate
+
+if TYPE_CHECKING:
+    from calib.model.model import Model
+
+EXAMPLE_DATA = "ncdc-nigeria-daily"
+MOST_KNOTS = 40
+
+
+def shipped() -> pd.DataFrame:
+    """The models, fits and data known by name: columns `kind`, `name` and `about`."""
+    kinds: tuple[Shipped, ...] = ("models", "fits")
+    rows: list[tuple[str, str, str]] = [
+        (kind, name, tomllib.loads((shipped_folder(kind) / f"{name}.toml").read_text("utf-8"))["title"])
+        for kind in kinds
+        for name in shipped_names(kind)
+    ]
+    rows += [
+        ("data", each.name, each.about + ("" if each.embedded else " (to download)")) for each in entries()
+    ]
+    return pd.DataFrame(rows, columns=["kind", "name", "about"])
+
+
+def new(
+    folder: str | os.PathLike[str],
+    *,
+    model: str | os.PathLike[str] = "seir",
+    data: str | os.PathLike[str] | None = None,
+    population: float | None = None,
+    copy_model: bool = False,
+    **reading: Any,
+) -> Path:
+    """Write `folder`/fit.toml, commented and ready to run, and return its path.
+
+    `reading` takes the settings of `read_data`, such as `place`, `column` and `date_format`. With
+    `copy_model`, the model is copied to model.toml, to be edited.
+    """
+    from calib.model.read import read_model
+
+    folder, loaded = Path(folder).expanduser(), read_model(model)
+    if population is not None and not 0 < population < math.inf:
+        raise InputError("should be a number above 0.", place="--population")
+    reading = {key: value for key, value in reading.items() if value is not None}
+    source = EXAMPLE_DATA if data is None else os.fspath(data)
+    series, observable = _read(source, reading, loaded)
+    lines = [
+        "# Run this with `calib fit`. When the data file has new rows, run `calib update`.",
+        "format = 1",
+        f"title = {_quoted(folder.resolve().name)}",
+        f"model = {_quoted('model.toml' if copy_model else _from(folder, os.fspath(model)))}",
+        *_window(series),
+        *_estimates(loaded, series, population),
+        *_observation(observable, series, {"data": _from(folder, source), **reading}),
+    ]
+    texts = {"fit.toml": "\n".join([*lines, ""]), **({"model.toml": loaded.text} if copy_model else {})}
+    for name in texts:
+        if (folder / name).exists():
+            raise InputError("already exists, and is not overwritten. Choose another folder.", folder / name)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot be written to ({error.strerror}). Choose another folder.", folder) from None
+    return folder / "fit.toml"
+
+
+def _read(source: str, reading: dict[str, Any], model: "Model") -> tuple[Series, str]:
+    """The series from its first case on, and the observable that it measures."""
+    observables = model.observables
+    if not observables:
+        raise InputError("has nothing to compare with data. Add an [observables] table.", model.origin)
+    wanted = [
+        name for name in (reading.get("measure"), reading.get("column"), "cases") if name in observables
+    ]
+    options, failures = validate(reading, ReadOptions, None), []
+    for name in dict.fromkeys([*wanted, *observables]):
+        try:
+            series = read_series(
+                source, options, default_measure=name, default_level=observables[name].is_level
+            )
+        except InputError as error:
+            failures.append(error)
+            continue
+        if series.is_level == observables[name].is_level and (
+            name in wanted or not failures or series.is_level
+        ):
+            if not series.value.any():
+                raise InputError("has only zeros. Choose another place or column.", series.label)
+            return series.rows(slice(int((series.value != 0).argmax()), None)), name
+    mismatch = InputError(
+        "holds levels and the model only counts, or the reverse. Check --kind and --model.", source
+    )
+    raise failures[0] if failures else mismatch
+
+
+def _window(series: Series) -> list[str]:
+    first = series.begin[0] - (series.is_level and series.dated)
+    start = date_of(first) if series.dated else f"{first:g}"
+    return [
+        f"start = {start}  # The first case. R0 is for this day, so move it to when steady growth began.",
+        "# With no `end`, the fit runs to the end of the data.",
+    ]
+
+
+def _estimates(model: "Model", series: Series, population: float | None) -> list[str]:
+    from calib.studies.advice import advise
+
+    heading = [
+        "",
+        "# lognormal(m, s) has median m; 95% of it lies between m / exp(2 s) and m * exp(2 s).",
+        "[estimate]",
+    ]
+    if not model.infected:
+        return heading + [_prior(name, value, 1) for name, value in model.values.items() if value > 0]
+    population = population or _population(series)
+    advice, span = advise(model, population), series.end[-1] - series.begin[0]
+    rates, values = (
+        advice.transmission,
+        dict.fromkeys(advice.switched_off, "0  # Would protect people; set it if it applied."),
+    )
+    name, median = next(iter(rates.items()), (None, 1.0))
+    if len(rates) > 1:
+        name, median = _unused("transmission", model), 1.0
+        values |= {rate: f'"{value:.3g} * {name}"' for rate, value in rates.items()}
+    every = 14 * math.ceil(span / (14 * MOST_KNOTS))
+    step_sd = min(max(0.006 * advice.generation_time * math.sqrt(every), 0.05), 0.5)
+    knots = f", every = {every}, step_sd = {step_sd:.2g}" if span > 28 else ""
+    seed, days = _unused("seed", model), series.end[0] - series.begin[0]
+    infected = abs(series.value[:3].mean()) * (1 if series.is_level else advice.generation_time / days)
+    return [
+        f"population = {round(population):_}",
+        "",
+        "# Values that replace the model's own.",
+        "[set]",
+        *(f"{key} = {value}" for key, value in values.items()),
+        "",
+        "[initial]",
+        f'infected = "{seed}"  # Everyone else is susceptible.',
+        *heading,
+        "# Transmission." + (" It changes over time, with a knot `every` so many days." if knots else ""),
+        *([_prior(name, median, 0.6, knots)] if name else []),
+        "# People infected on the first day.",
+        _prior(seed, max(infected, 1), 2),
+        "# R0 rests on these rates, and counts barely inform them. They are centred on the model file's",
+        "# values: REPLACE THE MEDIANS with what is known of your disease, as 1/5.2 for 5.2 days.",
+        *(
+            _prior(rate, model.values[rate], 0.25) + _remark(model.parameters[rate].about)
+            for rate in advice.durations
+        ),
+    ]
+
+
+def _observation(observable: str, series: Series, settings: dict[str, Any]) -> list[str]:
+    value = series.value
+    counts = (value >= 0).all() and (value == value.round()).all()
+    noise, key, median = ("negbin", "size", 10) if counts else ("normal", "sd", 0.1 * abs(value).mean())
+    lengths = series.end - series.begin
+    daily = not series.is_level and lengths[-14:].mean() < 2 and lengths.sum() >= 56
+    return [
+        "# How far reports scatter about the model." + (" A lower size is noisier." if counts else ""),
+        _prior(f"{observable}_{key}", median, 1),
+        "",
+        f"[observe.{observable}]",
+        *(f"{name} = {_quoted(each)}" for name, each in settings.items()),
+        *(["every = 7  # Weekly sums, which smooth out weekends."] if daily else []),
+        f'noise = "{noise}"',
+        f'{key} = "{observable}_{key}"',
+    ]
+
+
+def _population(series: Series) -> float:
+    place = series.place or ""
+    if (known := population_of(place)) and (place == NIGERIA or not series.is_country):
+        return known
+    warnings.warn(
+        "The population is not known, so Nigeria's is written. Correct it if it differs.", TrustWarning, 4
+    )
+    return population_of(NIGERIA) or 1
+
+
+def _prior(name: str, median: float, sd: float, more: str = "") -> str:
+    return f'{name} = {{ prior = "lognormal({float(f"{median:.3g}"):g}, {sd:g})"{more} }}'
+
+
+def _remark(text: str) -> str:
+    return f"  # {''.join(each if each.isprintable() else ' ' for each in text)}" if text else ""
+
+
+def _unused(name: str, model: "Model") -> str:
+    taken = name in (*model.spellings, *model.compartments, *model.definitions)
+    return _unused(f"{name}_fitted", model) if taken else name
+
+
+def _quoted(value: Any) -> str:
+    """JSON's strings and lists are TOML's too."""
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", " ")
+
+
+def _from(folder: Path, name: str) -> str:
+    """A file as the fit file in `folder` must name it. Shipped names and addresses stay as they are."""
+    path = Path(name).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 (raises on a long name)
+        return name
+    with suppress(ValueError):  # On another drive.
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    return path.resolve().as_posix()

@@ -1,0 +1,74 @@
+import os
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import calib
+from calib.problem.problem import Problem
+from calib.runs.fitting import gather
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def put(here):
+    """Write a file in the working folder."""
+
+    def put(name, text):
+        (here / name).write_text(textwrap.dedent(text), encoding="utf-8")
+        return name
+
+    return put
+
+
+@pytest.fixture
+def problem_of(put):
+    """The problem that a fit file's text describes."""
+    return lambda text: Problem(gather(put("test.toml", text)))
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process, and give its exit status, output and messages."""
+    from calib.cli import main
+
+    def command(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(each) for each in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def no_pages(monkeypatch):
+    """Skip drawing reports, in tests of other things."""
+    monkeypatch.setattr("calib.runs.results.write_pages", lambda *_: None)
+
+
+@pytest.fixture(scope="session")
+def school_run(tmp_path_factory):
+    return calib.fit("boarding-school", out=tmp_path_factory.mktemp("school"), progress=False)
+
+
+@pytest.fixture(scope="session")
+def benchmark_run(tmp_path_factory):
+    return calib.fit(
+        ROOT / "benchmarks/benchmark.toml", out=tmp_path_factory.mktemp("benchmark"), progress=False
+    )
+
+
+@pytest.fixture(scope="session")
+def real_files():
+    if not (folder := os.environ.get("CALIB_REAL_DATA")):
+        pytest.skip("CALIB_REAL_DATA does not name a folder of publishers' files")
+    return Path(folder)

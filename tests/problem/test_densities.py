@@ -1,0 +1,95 @@
+"""Priors, their Jacobians and the noise models, against SciPy's distributions."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+from calib.problem.estimate import Estimate
+from calib.problem.noise import NOISES
+from calib.problem.priors import parse_prior
+from calib.problem.reporting import delay_weights
+from calib.problem.space import Space
+
+PRIORS = {
+    "normal(0.4, 0.5)": stats.norm(0.4, 0.5),
+    "lognormal(1e-9, 0.7)": stats.lognorm(0.7, scale=1e-9),
+    "lognormal(1/5, 2)": stats.lognorm(2, scale=0.2),
+    "uniform(0.2, 3)": stats.uniform(0.2, 2.8),
+    "loguniform(1e-10, 5)": stats.loguniform(1e-10, 5),
+    "beta(2, 5)": stats.beta(2, 5),
+    "gamma(3, 4)": stats.gamma(3, scale=1 / 4),
+    "exponential(5)": stats.expon(scale=1 / 5),
+}
+
+
+@pytest.mark.parametrize("limits", [(-np.inf, np.inf), (0, np.inf), (0, 0.8), (-np.inf, 0.8)])
+@pytest.mark.parametrize("text", PRIORS)
+def test_the_density_on_the_sampling_scale_and_the_draws_follow_the_cut_prior(text, limits):
+    space, exact = Space([Estimate("x", parse_prior(text, *limits))], 1), PRIORS[text]
+    below, above = exact.cdf(limits)
+
+    def cdf(x):
+        return (exact.cdf(x) - below) / (above - below)
+
+    grid = np.linspace(-35, 25, 60_001)
+    draws, density = space.unpack(grid[:, None])
+    mass = integrate.cumulative_trapezoid(np.exp(density - density.max()), grid, initial=0)
+    np.testing.assert_allclose(mass / mass[-1], cdf(draws["x"]), atol=1e-5)
+    sampled, _ = space.unpack(space.sample_prior(2000, np.random.default_rng(1)))
+    assert stats.kstest(sampled["x"], cdf).pvalue > 0.01
+
+
+def test_knots_take_normal_steps_on_the_log_scale():
+    space = Space([Estimate("beta", parse_prior("lognormal(0.8, 0.5)", 0), every=28, step_sd=0.3)], 60)
+    points = space.sample_prior(4000, np.random.default_rng(2))
+    exact = stats.norm(np.log(0.8), 0.5).logpdf(points[:, 0]) + stats.norm(0, 0.3).logpdf(
+        np.diff(points)
+    ).sum(axis=1)
+    assert np.ptp(space.unpack(points)[1] - exact) < 1e-9
+    np.testing.assert_allclose(np.diff(points).std(axis=0), 0.3, rtol=0.04)
+
+
+def test_knots_in_a_range_leave_the_first_knot_its_own_prior():
+    estimate = Estimate("p", parse_prior("beta(2, 2)"), every=7, step_sd=0.5, range=(0, 1))
+    space, grid = Space([estimate], 7), np.linspace(-12, 12, 481)
+    points = np.stack(np.meshgrid(grid, grid, indexing="ij"), axis=-1).reshape(-1, 2)
+    draws, density = space.unpack(points)
+    assert np.average(draws["p"][0], weights=np.exp(density)) == pytest.approx(0.5, abs=1e-3)
+
+
+def exact_noise(name, mean, spread):
+    return {
+        "poisson": stats.poisson(mean),
+        "negbin": stats.nbinom(spread, spread / (spread + mean)),
+        "normal": stats.norm(mean, spread),
+        "lognormal": stats.lognorm(spread, scale=mean),
+    }[name]
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.sampled_from(list(NOISES)), st.integers(1, 10**6), st.floats(1e-3, 1e6), st.floats(0.05, 1e3))
+def test_log_densities_are_scipys(name, observed, mean, spread):
+    exact = exact_noise(name, mean, spread)
+    wanted = exact.logpmf(observed) if NOISES[name].counts else exact.logpdf(observed)
+    assert NOISES[name].log_density(*np.array([[observed], [mean], [spread]])) == pytest.approx(
+        wanted, rel=1e-7
+    )
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_samples_have_the_right_moments(name):
+    spread = 0.4 if name == "lognormal" else 4.0
+    sample = NOISES[name].sample(np.full((1, 50_000), 30.0), np.array([[spread]]), np.random.default_rng(3))
+    np.testing.assert_allclose(
+        [sample.mean(), sample.var()], exact_noise(name, 30, spread).stats(), rtol=0.04
+    )
+
+
+def test_delay_weights_match_a_simulation():
+    random = np.random.default_rng(4)
+    lags = (random.uniform(size=400_000) + random.gamma(4, 1.25, 400_000)).astype(int)
+    weights = delay_weights(np.array([5.0]), np.array([2.5]), 40)[:, 0]
+    np.testing.assert_allclose(weights, np.bincount(lags, minlength=40)[:40] / len(lags), atol=2e-3)
+    assert weights @ np.arange(40) == pytest.approx(5, rel=1e-6)
