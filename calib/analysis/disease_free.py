@@ -138,14 +138,14 @@ class DiseaseFree:
             ..., None
         ]
         # What the steps leave of a compartment that empties is zero.
-        return np.where(exists, np.where(state < 1e-14 * size, 0, state), np.nan).astype(float)
+        return np.where(exists, np.where(state < 1e-14 * size, 0, state), np.nan)
 
 
 def solve_each(matrices: Floats, columns: Floats) -> Floats:
     """`numpy.linalg.solve`, but a singular or non-finite matrix gives NaN and spares the others."""
     with np.errstate(all="ignore"):
         try:
-            return np.linalg.solve(matrices, columns)
+            return np.asarray(np.linalg.solve(matrices, columns), dtype=float)
         except np.linalg.LinAlgError:
             usable = np.isfinite(np.linalg.slogdet(matrices).logabsdet)[..., None, None]
             solved = np.linalg.solve(np.where(usable, matrices, np.eye(matrices.shape[-1])), columns)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from calib.analysis import conditions, sensitivity
 from calib.analysis.bifurcation import Bifurcation, centre_manifold, endemic_branch
 from calib.analysis.caveats import caveats
 from calib.analysis.disease_free import DiseaseFree, all_susceptible, without_imports
+from calib.analysis.draws import Samples, at_medians, medians, share_positive, spread
 from calib.analysis.equilibria import Equilibrium, SteadyStates
 from calib.analysis.formula import Formula, basic_formula, control_formula
 from calib.analysis.reproduction import NextGeneration
@@ -21,9 +21,8 @@ from calib.errors import InputError, located, suggest
 from calib.model.model import Model
 from calib.model.numeric import Values, shape_of
 
-Samples = dict[str, Floats]
 NUMBERS = ("R0", "Rc", "growth_rate", "doubling_time", "generation_time")
-MOST_THRESHOLDS = 40
+MOST_THRESHOLDS, MOST_BIFURCATIONS = 40, 200
 
 
 class Findings:
@@ -38,9 +37,7 @@ class Findings:
     ) -> None:
         self.is_posterior, self.warnings, self.converged = draws is not None, list(warnings), converged
         self.draws = int(np.prod(shape_of(draws or {})))
-        self.model = (
-            model if draws is None else _at(model, {k: float(np.median(v)) for k, v in draws.items()})
-        )
+        self.model = model if draws is None else at_medians(model, draws)
         self._values = self.model.values | self.model.initial
         self._draws: Values = {name: (draws or {}).get(name, value) for name, value in self._values.items()}
 
@@ -57,26 +54,26 @@ class Findings:
     @property
     def numbers(self) -> pd.Series:
         """R0, Rc, and beside R0 the growth rate (per day), doubling time and mean generation time (days)."""
-        return _middle(self._numbers)
+        return medians(self._numbers)
 
     @property
     def routes(self) -> pd.DataFrame:
         """The part of R0 and of Rc that each infectious compartment causes."""
-        return pd.DataFrame({number: _middle(parts) for number, parts in self._routes.items()})
+        return pd.DataFrame({number: medians(parts) for number, parts in self._routes.items()})
 
     @property
     def disease_free(self) -> pd.Series:
-        return _middle(self._free)
+        return medians(self._free)
 
     @property
     def sensitivity(self) -> pd.Series:
         """Normalised indices: the percentage by which Rc changes when a parameter rises by 1%."""
-        return _middle(self._indices)
+        return medians(self._indices)
 
     @property
     def thresholds(self) -> pd.Series:
         """The value at which Rc crosses 1, for each parameter that can take it there alone."""
-        return _middle(self._thresholds)
+        return medians(self._thresholds)
 
     @cached_property
     def equilibria(self) -> dict[str, Equilibrium]:
@@ -118,10 +115,10 @@ class Findings:
             **self._endemic_draws(),
             "sensitivity": self._indices,
             "thresholds": self._thresholds,
-            "bifurcation": self._coefficient_draws(),
+            "bifurcation": self._coefficients,
         }
         rows = {
-            (group, name): _spread(each) for group, named in groups.items() for name, each in named.items()
+            (group, name): spread(each) for group, named in groups.items() for name, each in named.items()
         }
         slowest, _, fastest, defined = rows["numbers", "growth_rate"]
         # Doubling time passes through infinity, not zero, where growth changes sign.
@@ -129,6 +126,13 @@ class Findings:
         rows["numbers", "doubling_time"] = [ends[0], self.numbers["doubling_time"], ends[1], defined]
         index = pd.MultiIndex.from_tuples(rows, names=["group", "name"])
         return pd.DataFrame(list(rows.values()), index, ["lower", "median", "upper", "defined"])
+
+    @property
+    def chances(self) -> pd.Series:
+        """The shares of draws with `R0_above_1`, `Rc_above_1` and a `backward` bifurcation."""
+        excess = {f"{name}_above_1": self._numbers[name] - 1 for name in NUMBERS[:2]}
+        excess["backward"] = self._coefficients.get("a", np.array(np.nan))
+        return pd.Series({name: share_positive(each) for name, each in excess.items()})
 
     def formula(self, number: str = "Rc") -> Formula:
         """`R0` or `Rc` in SymPy. Raises `InputError`, with the reason, where there is no readable formula."""
@@ -144,7 +148,7 @@ class Findings:
     def threshold(self, parameter: str) -> float:
         """The nearest value in the parameter's range at which Rc crosses 1."""
         name = self._name(parameter)
-        return _spread(sensitivity.threshold(self._generation, self._draws, name))[1]
+        return spread(sensitivity.threshold(self._generation, self._draws, name))[1]
 
     def grid(self, axes: Mapping[str, Sequence[float] | None] | Sequence[str]) -> pd.DataFrame:
         """Rc over two parameters, the first down the rows: `["e1", "e2"]`, or names to their values.
@@ -210,7 +214,7 @@ class Findings:
             return dict.fromkeys(NUMBERS, np.array(np.nan))
         generation, growth = self._generation, self._generation.growth(self._draws)
         with np.errstate(divide="ignore"):
-            doubling = np.log(2) / np.array(_spread(growth.rate)[1])
+            doubling = np.log(2) / np.array(spread(growth.rate)[1])
         found = generation.basic(self._draws), generation.control(self._draws), growth.rate, doubling
         return dict(zip(NUMBERS, (*found, growth.generation_time), strict=True))
 
@@ -249,14 +253,15 @@ class Findings:
             if label != "disease-free"
         }
 
-    def _coefficient_draws(self, most: int = 200) -> Samples:
+    @cached_property
+    def _coefficients(self) -> Samples:
         try:
             name = self.bifurcation().parameter
         except InputError:
             return {}
         critical = np.atleast_1d(self._thresholds[name])
         found = []
-        for draw in range(0, len(critical), -(-len(critical) // most)):
+        for draw in range(0, len(critical), -(-len(critical) // MOST_BIFURCATIONS)):
             values = {key: np.broadcast_to(each, critical.shape)[draw] for key, each in self._draws.items()}
             found.append([np.nan, np.nan])
             with suppress(InputError):
@@ -285,27 +290,3 @@ class Findings:
         if not 2 <= len(given) <= 500:
             raise InputError(f"a grid takes 2 to 500 values of {name}, not {len(given)}.")
         return np.array([parameter.check(value) for value in given], dtype=float)
-
-
-def _at(model: Model, values: Mapping[str, float]) -> Model:
-    """As `with_values`, but a fit has its own names too, and has checked the ranges."""
-    return replace(
-        model,
-        parameters={
-            k: replace(each, value=values.get(k, each.value)) for k, each in model.parameters.items()
-        },
-        compartments={
-            k: replace(each, initial=values.get(k, each.initial)) for k, each in model.compartments.items()
-        },
-    )
-
-
-def _spread(samples: Floats) -> list[float]:
-    """The 2.5%, 50% and 97.5% points of the finite samples, and their share."""
-    finite = np.ravel(samples)[np.isfinite(np.ravel(samples))]
-    points = np.quantile(finite, [0.025, 0.5, 0.975]).tolist() if len(finite) else [np.nan] * 3
-    return [*points, len(finite) / np.size(samples)]
-
-
-def _middle(samples: Samples) -> pd.Series:
-    return pd.Series({name: _spread(each)[1] for name, each in samples.items()}, dtype=float)

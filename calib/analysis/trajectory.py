@@ -88,7 +88,7 @@ def taylor(model: Model, days: Floats, order: int, step: float | None = None) ->
         length = _until_switch(series, min(step or min(safe, 5.0), days[-1] - day))
         reached = int(np.searchsorted(days, day + length + 1e-12 * days[-1], side="right"))
         states[done:reached] = polyval(days[done:reached] - day, terms[:, :-2].T).T
-        state, day, done = polyval(length, terms[:, :-2].T), day + length, reached
+        state, day, done = np.asarray(polyval(length, terms[:, :-2].T)), day + length, reached
         if done == len(days):
             return states
     raise _failure(model, day, "the series needs too many steps. Raise the order, or use the method lsoda.")

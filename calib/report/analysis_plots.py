@@ -80,7 +80,9 @@ def control_surface(grid: pd.DataFrame) -> Figure:
 
 
 @styled()
-def bifurcation_diagram(bifurcation: Bifurcation, branch: pd.DataFrame, present: float) -> Figure:
+def bifurcation_diagram(
+    bifurcation: Bifurcation, branch: pd.DataFrame, present: float, caption: str
+) -> Figure:
     figure, (axes,) = new_figure()
     highest = max(branch["Rc"].max(), 1.2)
     axes.plot([0, 1], [0, 0], "-", color=BLUE, linewidth=2.2)
@@ -95,7 +97,7 @@ def bifurcation_diagram(bifurcation: Bifurcation, branch: pd.DataFrame, present:
     ]
     if present <= highest:
         keys.append(axes.axvline(present, color=GREY, linestyle=":", label=f"Present Rc, {present:.3g}"))
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, title=caption)
     name, lowest = bifurcation.parameter, branch["Rc"].min()
     title = f"{bifurcation.direction.capitalize()} bifurcation at {name} = {bifurcation.critical:.4g}"
     if lowest < 0.999:

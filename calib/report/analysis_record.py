@@ -45,7 +45,7 @@ def record(
     if taylor is not None:
         content["taylor"] = {name: list(row) for name, row in found.taylor(taylor).iterrows()}
     if found.is_posterior:
-        content |= {"converged": found.converged, "draws": found.draws}
+        content |= {"converged": found.converged, "draws": found.draws, "chances": found.chances}
         groups = found.intervals.groupby("group", sort=False)
         content["intervals"] = {group: rows.droplevel("group").to_dict("index") for group, rows in groups}
     return _plain(content)

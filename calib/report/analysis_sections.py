@@ -101,6 +101,8 @@ def _numbers(found: Findings) -> Iterator[Block]:
         "generation_time": ("Generation time", "days, on average"),
     }
     cells = {name: _cell(found, "numbers", name, value) for name, value in found.numbers.items()}
+    if found.is_posterior and math.isnan(found.intervals.loc[("numbers", "doubling_time"), "lower"]):
+        rows["doubling_time"] = ("Doubling time", "days; no interval, as the epidemic may grow or shrink")
     yield Table(("", "", ""), [(label, cells[name], about) for name, (label, about) in rows.items()])
     if len(found.routes) > 1:
         yield Table(
@@ -144,6 +146,8 @@ def _equilibria(found: Findings) -> Iterator[Block]:
     for label, each in states.items():
         more = ", ..." if len(each.eigenvalues) > 12 else "."
         yield f"Eigenvalues, {label}: {', '.join(figure(value, 4) for value in each.eigenvalues[:12])}{more}"
+    if found.is_posterior and 0 < (unstable := found.chances["Rc_above_1"]) < 1:
+        yield f"Rc is above 1, and so the disease-free state is unstable, in {unstable:.1%} of draws."
     if not states.keys() - {"disease-free"}:
         yield f"A search from many starts found no {'endemic ' * bool(found.model.infected)}equilibrium."
 
@@ -199,12 +203,16 @@ def _bifurcation(found: Findings, parameter: str | None) -> Iterator[Block]:
     except InputError as error:
         yield f"None: {error.problem}"
         return
-    yield _DIRECTIONS[at.direction]
+    verdict = _DIRECTIONS[at.direction]
     if found.is_posterior and at.parameter == found.bifurcation().parameter:
+        if 0.025 < (backward := found.chances["backward"]) < 0.975:
+            verdict = f"Uncertain: backward in {backward:.0%} of draws, and forward in the rest."
         cells = [_cell(found, "thresholds", at.parameter, at.critical)]
         cells += [_cell(found, "bifurcation", name, math.nan) for name in "ab"]
     else:
         cells = [figure(value) for value in (at.critical, at.a, at.b)]
+        verdict += " This is at the parameters' medians." * found.is_posterior
+    yield verdict
     yield Table(("", ""), list(zip((f"Critical {at.parameter}", "a", "b"), cells, strict=True)))
 
 

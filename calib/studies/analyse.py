@@ -98,7 +98,8 @@ class Analysis(Findings):
     def plot_bifurcation(self, parameter: str | None = None) -> "Figure":
         from calib.report.analysis_plots import bifurcation_diagram
 
-        return bifurcation_diagram(self.bifurcation(parameter), self.branch(parameter), self.Rc)
+        caption = "At the parameters' posterior medians" if self.is_posterior else ""
+        return bifurcation_diagram(self.bifurcation(parameter), self.branch(parameter), self.Rc, caption)
 
     def plot_taylor(self, order: int = 3, days: float = 30) -> "Figure":
         """The differential transform, as one polynomial and in steps, against RK4."""

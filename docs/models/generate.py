@@ -154,6 +154,8 @@ def description(name: str) -> str:
 def files(name: str) -> dict[Path, str]:
     """What a model's page and diagram should hold."""
     page = FOLDER / f"{name}.md"
+    blank = f"# The `{name}` model\n\n<!-- model -->\n<!-- end -->\n"
+    old = page.read_text(encoding="utf-8") if page.exists() else blank
 
     def fill(marked: re.Match[str]) -> str:
         body = (
@@ -163,9 +165,7 @@ def files(name: str) -> dict[Path, str]:
         )
         return f"<!-- {marked[1]} -->\n{body}\n<!-- end -->"
 
-    text = re.sub(
-        "<!-- (model|results) -->.*?<!-- end -->", fill, page.read_text(encoding="utf-8"), flags=re.DOTALL
-    )
+    text = re.sub("<!-- (model|results) -->.*?<!-- end -->", fill, old, flags=re.DOTALL)
     return {page: text, page.with_suffix(".svg"): flow_diagram(calib.read_model(name)) + "\n"}
 
 

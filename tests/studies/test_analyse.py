@@ -64,6 +64,14 @@ def test_a_runs_warnings_are_shown_and_set_applies_to_every_draw():
     )
 
 
+def test_a_direction_that_the_posterior_leaves_open_is_not_asserted():
+    sigma = np.linspace(0.1, 0.8, 40)
+    backward = sigma * (1 - sigma) * 1.01 > (0.02 + sigma) ** 2
+    found = analyse(run_of(leaky_vaccine(), sigma=sigma))
+    assert found.chances["backward"] == approx(backward.mean())
+    assert "Uncertain: backward in 55% of draws" in repr(found)
+
+
 def test_a_model_has_no_intervals():
     with pytest.raises(InputError, match="Analyse a run"):
         _ = analyse("sir").intervals
