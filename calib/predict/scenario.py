@@ -17,21 +17,55 @@ from calib.problem.estimate import Draws, count_of
 from calib.problem.noise import NOISES
 from calib.problem.setup import SWITCH, Reporting, Setup
 
+ARMS = ("baseline", "scenario")
 MOST_DRAWS = 1000
 _UNOBSERVED = Reporting(NOISES["poisson"], sympy.S.One, sympy.S.One, (), ())
 
 
 @dataclass(frozen=True)
-class Contrast:
-    """Each array has shape (2, days, draws): the baseline, then the scenario."""
+class Outcome:
+    """One observable. Arrays have the two `ARMS` first and the draws last."""
 
+    name: str
+    is_level: bool
+    about: str
+    daily: Floats
+    """Its count on each day, or its level: as reported, but with no noise. Shape (2, days, draws)."""
+
+    @property
+    def total(self) -> Floats:
+        return self.daily.sum(axis=1)
+
+    @property
+    def peak(self) -> Floats:
+        return self.daily.max(axis=1)
+
+    @property
+    def main(self) -> Floats:
+        """What a change is judged by: a count's total, or a level's peak."""
+        return self.peak if self.is_level else self.total
+
+
+@dataclass(frozen=True)
+class Contrast:
     changes: dict[str, sympy.Expr]
     ends: Floats
     """The end of each day from the change on, in the fit's time."""
-    expected: dict[str, Floats]
-    """Each observable's count on the day, or its level: as reported, but with no noise."""
+    outcomes: list[Outcome]
+    """The fitted observables, then the others."""
     rt: Floats | None
+    """Shape (2, days, draws)."""
     draws: Draws
+    lost: float
+    """The share of draws that could not be solved in one arm or the other, and are left out of both."""
+
+
+def compared(arms: Floats) -> dict[str, Floats]:
+    """Differences are taken draw for draw, so the doubt that both arms share cancels."""
+    averted = arms[0] - arms[1]
+    with np.errstate(all="ignore"):
+        share = np.where(averted == 0, 0.0, averted / arms[0])
+    return dict(zip(ARMS, arms, strict=True)) | {"averted": averted, "share averted": share}
 
 
 def contrast(
@@ -46,7 +80,9 @@ def contrast(
             raise InputError(f"should lie between {setup.clock.label(0)} and two years after the data end.")
     parsed = _parse(changes, setup)
     ends = np.arange(begin + 1, max(begin, horizon) + 7 * weeks + 1)
-    observables = setup.model.observables
+    observables = {
+        name: setup.model.observables[name] for name in (*setup.reporting, *setup.model.observables)
+    }
     reporting = {name: _smooth(setup.reporting.get(name, _UNOBSERVED)) for name in observables}
     changed = replace(setup, reporting=reporting).changed(parsed, begin)
     draws = drifted(setup, fitted.draws(most=MOST_DRAWS), ends[-1], random)
@@ -57,7 +93,20 @@ def contrast(
     means = {name: np.array([result[name].mean for result in results]) for name in observables}
     reproduction = Reproduction(changed) if setup.model.infected else None
     rt = np.array([reproduction.effective(arm, ends) for arm in arms]) if reproduction else None
-    return Contrast(parsed, ends, means, rt, draws)
+    kept = np.all([np.isfinite(each).all(axis=(0, 1)) for each in means.values()], axis=0)
+    if not kept.any():
+        raise InputError("the model could not be solved with this change. Make a smaller one.", place="--set")
+    return Contrast(
+        parsed,
+        ends,
+        [
+            Outcome(name, each.is_level, each.about, means[name][..., kept])
+            for name, each in observables.items()
+        ],
+        None if rt is None else rt[..., kept],
+        {name: each[..., kept] for name, each in draws.items()},
+        lost=float(1 - kept.mean()),
+    )
 
 
 def _smooth(reporting: Reporting) -> Reporting:
@@ -72,6 +121,12 @@ def _parse(changes: Mapping[str, float | str], setup: Setup) -> dict[str, sympy.
     acting = names_in(*model.equations.values())
     for _ in setup.written:
         acting |= names_in(*(body for name, body in setup.written.items() if name in acting))
+    earlier = {
+        used: each.name
+        for each in setup.estimates.values()
+        if each.before is not None
+        for used in names_in(each.before)
+    }
     for spelling, value in changes.items():
         with located(None, f"--set {spelling}"):
             if (name := setup.spellings.get(spelling)) is None:
@@ -80,7 +135,14 @@ def _parse(changes: Mapping[str, float | str], setup: Setup) -> dict[str, sympy.
                 raise InputError(
                     "is in none of the model's flows, so it would change nothing. Choose one that is."
                 )
-            parsed[name] = parse_expression(str(value), setup.spellings)
+            if name in earlier:
+                raise InputError(
+                    f"is also the value of {earlier[name]} before its `from` date, so it cannot be changed. "
+                    "Give that value a name of its own in the fit file."
+                )
+            if name in parsed:
+                raise InputError(f"{name} is given twice, by name and by symbol. Remove one.")
+            parsed[name] = parse_expression(str(value), {**setup.spellings, "t": "t"})
     return parsed
 
 

@@ -26,7 +26,7 @@ def run_charts(view: RunView) -> dict[str, Chart]:
     if view.forecast is not None:
         charts["forecast"] = Chart(
             "The dotted line is the end of the data.",
-            f"Recent reports, and a fan of forecasts for {FORECAST_WEEKS} weeks. The table gives its numbers.",
+            f"Recent reports, and a fan of forecasts for {FORECAST_WEEKS} weeks. The table has its numbers.",
             partial(run_plots.plot_forecast, view, view.forecast),
         )
     if names := run_plots.with_knots(view):
@@ -66,7 +66,8 @@ def _fit(view: RunView) -> Chart:
         else "The line is the best fit."
     )
     if uneven := [words.spoken(name) for name, series in observed.items() if run_plots.is_uneven(series)]:
-        caption += f" Periods of {listed(uneven)} differ in length, so they are drawn as rates; a bar spans each long one."
+        caption += f" The periods of {listed(uneven)} differ in length, so their counts are drawn as rates."
+        caption += " A bar spans any long one."
     peaks = []
     for name, series in observed.items():
         top = np.argmax(series.value if series.is_level else series.value / (series.end - series.begin))

@@ -66,7 +66,7 @@ def time_axis(axes: Axes, clock: Clock, first: float, last: float) -> None:
     margin = max(0.02 * (last - first), (5 - (last - first)) / 2 if clock.dated else 0) or 1
     axes.set_xlim(*places(clock, [first - margin, last + margin]))
     if clock.dated:
-        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        locator: ticker.Locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         # The default for a few weeks is the 1st, 5th, ... 29th, whose labels collide at a month's end.
         if 14 < last - first < 95:
             locator = dates.WeekdayLocator(dates.SU, interval=1 + int(last - first) // 50)
@@ -115,7 +115,7 @@ def fan_key(bands: bool = True, colour: str = BLUE) -> list[Artist]:
     ]
 
 
-def line_key(label: str, colour: str, style: str = "-") -> Artist:
+def line_key(label: str, colour: str, style: Any = "-") -> Artist:
     return Line2D([], [], color=colour, linestyle=style, label=label)
 
 

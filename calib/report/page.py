@@ -4,6 +4,7 @@ A block is a `str`, shown as a paragraph of plain text, or `Markup` from one of 
 """
 
 import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -86,9 +87,16 @@ def _as_text(value: Any) -> Any:
     return Markup(safe(value)) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
+def _prose(text: str) -> Markup:
+    """Text in which `code` is set as code, and a line breaks neither a date nor an interval."""
+    marked = re.sub(r"`([^`]+)`", r"<code>\1</code>", safe(text))
+    marked = re.sub(r"\([^()<>]{1,14} to [^()<>]{1,14}\)", r'<span class="whole">\g<0></span>', marked)
+    return Markup(re.sub(r"\b\d{4}-\d\d-\d\d\b", r'<span class="word">\g<0></span>', marked))
+
+
 @cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("calib.report"),
         autoescape=True,
         finalize=_as_text,
@@ -96,3 +104,5 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["prose"] = _prose
+    return environment

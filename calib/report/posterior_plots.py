@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,6 +12,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from calib.arrays import Floats
 from calib.checks.computation import unconverged
+from calib.checks.roles import later_knots
 from calib.report.drawing import WIDTH, cut, line_key, panels
 from calib.report.run_view import RunView
 from calib.report.style import BLUE, GREY, INK, VERMILION, new_figure, plain_ticks, styled
@@ -39,7 +41,7 @@ def histograms(prior: Floats, posterior: Floats, may_be_logarithmic: bool = True
     logarithmic = bool(may_be_logarithmic and positive and ends.max() > 12 * ends.min())
     if logarithmic:
         prior, posterior, ends = np.log(prior), np.log(posterior), np.log(ends)
-    first, last = ends[1] + np.array([-1, 1]) * 1e-6 * (np.abs(ends[1]).max() or 1)
+    first, last = ends[1] + np.array([-1, 1]) * 1e-6 * max(np.abs(ends[1]).max(), 1 if logarithmic else 1e-30)
     reach = 4 * (last - first)
     low, high = np.clip(ends[0, 0], first - reach, first), np.clip(ends[0, 1], last, last + reach)
     back = np.exp if logarithmic else np.asarray
@@ -121,27 +123,25 @@ def _draw_histograms(axes: Axes, both: Histograms, posterior: bool) -> None:
 
 def rank_correlations(columns: Floats) -> Floats:
     """Spearman's, between the columns of (draws, quantities); 0 for a column that does not vary."""
-    from scipy.stats import rankdata
-
     with np.errstate(all="ignore"):
-        return np.nan_to_num(np.corrcoef(rankdata(columns, axis=0), rowvar=False))
+        return np.nan_to_num(np.corrcoef(pd.DataFrame(columns).rank(), rowvar=False))
 
 
 def paired(view: RunView) -> dict[str, Floats]:
     """The estimates most worth seeing in pairs: one that tells separate peaks apart, then the most tied."""
     space = view.fitted.space
     columns = space.flatten(view.fitted.draws(most=PAIR_DRAWS))
-    stems, ties = [name.partition("[")[0] for name in space.names], np.abs(rank_correlations(columns))
-    # Neighbouring knots are always tied, and their path says more than their pairs do.
+    ties = np.abs(rank_correlations(columns))
+    # A first knot stands for the rest, whose path says more than their pairs do.
+    later = set(later_knots(space))
     pairs = sorted(
-        combinations(range(space.size), 2), key=lambda pair: (stems[pair[0]] == stems[pair[1]], -ties[pair])
+        combinations(range(space.size), 2), key=lambda pair: (len(later.intersection(pair)), -ties[pair])
     )
     order = [index for pair in pairs for index in pair]
     peaks = [list(peak["parameters"].values()) for peak in view.summary["optima"] if peak["contends"]]
     if len(peaks) > 1:
         order.insert(0, int(np.argmax(np.ptp(peaks, axis=0) / (np.abs(peaks).sum(axis=0) + 1e-300))))
-    first_of_each = {stems[index]: index for index in reversed(order)}.values()
-    chosen = sorted(dict.fromkeys(order), key=lambda index: index not in first_of_each)[:MOST_PAIRED]
+    chosen = list(dict.fromkeys(order))[: np.clip(space.size - len(later), 3, MOST_PAIRED)]
     return {space.names[index]: columns[:, index] for index in sorted(chosen)}
 
 
@@ -167,7 +167,7 @@ def plot_pairs(view: RunView) -> Figure:
         axes.plot(x + spots[:, across], y + spots[:, up], ".", color=BLUE, alpha=0.35, markersize=3, mew=0)
         tie = f"{round(ties[across, up], 2) + 0.0:.2f}".replace("-", "−")
         axes.text(x + 0.07, y + 0.94, tie, va="top", size=8.5, weight="bold")
-    gap, letters = cells / side, int(13 * side / cells)
+    gap, letters = cells / side, int(15 * side / cells)
     for index, name in enumerate(names):
         ticks = {
             share: number(low[index] + (share - 0.1) / 0.8 * (high - low)[index]) for share in (0.25, 0.75)

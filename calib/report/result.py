@@ -62,7 +62,7 @@ class Result:
                 (folder / name).write_bytes(text.encode())
         except OSError as error:
             raise InputError(
-                f"cannot be written to ({error.strerror}). Close its files if they are open, or choose another.",
+                f"cannot be written to ({error.strerror}). Close any open files in it, or choose another.",
                 folder,
             ) from None
         return folder / "report.html"

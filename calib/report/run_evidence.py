@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Floats
-from calib.checks.phrases import stem
+from calib.checks.phrases import listed, stem
 from calib.checks.reproduction import SENSITIVE
 from calib.inference.diagnostics import MOST_R_HAT
 from calib.predict.reproduction import Reproduction, values_at_start
@@ -33,10 +33,8 @@ def fit_to_data(view: RunView) -> list[str]:
     for name, series in view.fitted.inputs.series.items():
         lower, *_, upper = view.predictive_fans[name]
         inside = np.count_nonzero((lower <= series.value) & (series.value <= upper))
-        held.append(
-            f"The 95% band holds {inside:,} of {len(series.value):,} reports of {words.spoken(name)}."
-        )
-    return [" ".join(held)]
+        held.append(f"{inside:,} of {len(series.value):,} reports of {words.spoken(name)}")
+    return [f"The 95% band holds {listed(held)}."]
 
 
 def companions_of_r0(view: RunView) -> str:
@@ -54,8 +52,8 @@ def parameters(view: RunView, paths: str, pairs: str) -> list[str]:
         key = "Each prior's median and 95% interval, with its shape."
     elif view.has_intervals:
         key = (
-            "Each estimate's median and 95% interval. The blue shape is what the fit found and the dashed line "
-            "is the prior, each drawn to full height. Where they are alike, the data said little."
+            "Each estimate's median and 95% interval. The blue shape is what the fit found and the dashed "
+            "line is the prior, each drawn to full height. Where they are alike, the data said little."
         )
     else:
         key = "Each estimate at the best fit."
@@ -163,8 +161,8 @@ def sensitivity(view: RunView) -> list[str]:
         ]
         blocks += [
             part("subheading", "What R0 answers to"),
-            "The change in R0 if one parameter were 1% higher and all others stayed as they are. Doubt about "
-            "an assumed parameter is not in R0's interval.",
+            "The change in R0 if one parameter were 1% higher and all others stayed as they are. Doubt "
+            "about an assumed parameter is not in R0's interval.",
             table(pd.DataFrame(rows, columns=["parameter", "meaning", "change in R0", "value is"])),
         ]
     if powers := checks.get("prior_sensitivity"):
@@ -173,7 +171,7 @@ def sensitivity(view: RunView) -> list[str]:
         largest = max(4 * SENSITIVE, *(value for _, value in scaled))
         blocks += [
             part("subheading", "How far R0 leans on the priors"),
-            "How much R0's distribution moves when each is given a little more or less weight (power-scaling). "
+            "How far R0's distribution moves when each gets a little more or less weight (power-scaling). "
             f"From {SENSITIVE} up, it matters.",
             part("bars", [(name, value / largest, f"{value:.2f}") for name, value in scaled]),
         ]
@@ -208,8 +206,8 @@ def diagnostics(view: RunView) -> list[str]:
             for name, fit in fits.items()
         ]
         blocks += [
-            "In a good fit the bands hold about 50% and 95% of the reports, and one miss says little about the "
-            "next: their autocorrelation is near 0.",
+            "In a good fit the bands hold about 50% and 95% of the reports, and one miss says little about "
+            "the next: their autocorrelation is near 0. A count at a band's edge is counted in part.",
             table(pd.DataFrame(rows, columns=["", "in 50% band", "in 95% band", "autocorrelation"])),
         ]
     return [*blocks, fold("Every estimate", table(_every_estimate(view)))]
@@ -224,9 +222,9 @@ def _sampling(view: RunView) -> str:
     judged = entries[entries.index.isin(["R0", *view.summary["parameters"]])]
     r_hat, ess = judged["r_hat"].max(), judged[["ess_bulk", "ess_tail"]].min().min()
     return (
-        f"The posterior was sampled by {sampler['chains']} independent chains of {sampler['walkers']} walkers. "
-        f"The largest R-hat is {r_hat:.3f} (at most {MOST_R_HAT} is needed), and the fewest effective draws "
-        f"{ess:,.0f} (at least {view.fitted.setup.file.sampler.ess:,})."
+        f"There were {sampler['chains']} independent chains, each of {sampler['walkers']} walkers. "
+        f"The largest R-hat is {r_hat:.3f} (at most {MOST_R_HAT} is needed), and the fewest effective "
+        f"draws {ess:,.0f} (at least {view.fitted.setup.file.sampler.ess:,})."
     )
 
 

@@ -119,8 +119,8 @@ def reproduction(view: RunView) -> list[str]:
     files = dict.fromkeys(each for series in inputs.series.values() for each in series.checksums)
     same = "the same answer, within Monte Carlo error" if summary["update"] else "the same draws"
     return [
-        "The run's folder holds the fit file, the model file and the data as they were fitted, and every draw. "
-        f"With the original files and the versions below, this gives {same}:",
+        "The run's folder holds the fit file, the model file and the data as they were fitted, and every "
+        f"draw. With the original files and the versions below, this gives {same}:",
         part("code", " ".join(command) + " --prior-only" * view.is_prior),
         fold(
             "Checksums (SHA-256)",

@@ -71,7 +71,7 @@ def _answer(view: RunView) -> list[str]:
         "Brackets hold 95% intervals." * view.has_intervals,
     ]
     leads = [words.headline(summary), _rt_sentence(view)]
-    sentences = [part("lead", each) for each in leads if each]
+    sentences: list[str] = [part("lead", each) for each in leads if each]
     if sound:
         sentences.append(" ".join(filter(None, [_trend(view), words.growth_sentence(summary)])))
     trust = [_verdict(view), warnings_notice([view.without_paths(each) for each in summary["warnings"]])]
@@ -131,7 +131,9 @@ def _forecast(view: RunView, fan_chart: str) -> list[str]:
     for name, (_, ends, fan) in forecast_fans(view, view.forecast).items():
         counts = view.fitted.setup.reporting[name].noise.counts
         for end, (lower, _, median, _, upper) in zip(ends, fan.T, strict=True):
-            rows.append((words.spoken(name), clock.last_day(end), words.spread(lower, median, upper, counts)))
+            rows.append(
+                (words.spoken(name), clock.last_day(end), words.spread(lower, median, upper, whole=counts))
+            )
     levels = [series.is_level for series in view.fitted.inputs.series.values()]
     dated = "on" if all(levels) else "on, or period to" if any(levels) else "period to"
     drifting = any(each.every for each in view.fitted.setup.estimates.values())

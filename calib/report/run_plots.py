@@ -48,9 +48,10 @@ def plot_fit(view: RunView) -> Figure:
         x, scale = _draw_reports(each, clock, series, usual_days(series))
         draw_fan(each, x, fan := view.predictive_fans[name] * scale)
         if view.is_prior and np.nanmax(fan) > 10 * max(series.value.max(), 1) and np.nanmin(fan) >= 0:
+            decades = np.log10(2 * np.nanmax(fan))
             each.set_yscale("symlog", linthresh=1, linscale=0.5)
-            each.set_ylim(0, 2 * np.nanmax(fan))
-            each.yaxis.get_major_locator().set_params(numticks=6)
+            each.set_ylim(0, 10**decades)
+            each.set_yticks([0, *10.0 ** np.arange(0, decades, np.ceil(decades / 5))])
             plain_ticks(each.yaxis)
         else:
             limit_height(each, fan, series.value * scale)

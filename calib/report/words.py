@@ -8,6 +8,8 @@ import pandas as pd
 from calib.predict.fitted import DERIVED
 
 Summary = dict[str, Any]
+MOST_LOST = 0.01
+"""The share of draws that may have no value before a reader is told."""
 COLUMNS = ("mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk", "ess_tail", "contraction")
 
 
@@ -30,13 +32,13 @@ def _ends(entry: dict[str, Any]) -> str:
     return f"{figure(entry['lower'])} to {figure(entry['upper'])}"
 
 
-def spread(lower: float, median: float, upper: float, people: bool = False) -> str:
-    """As `interval`. Numbers of `people` have no decimals."""
+def spread(lower: float, median: float, upper: float, *, whole: bool = False, unit: str = "") -> str:
+    """As `interval`, with no ends if they are NaN or alike. `whole` numbers have no decimals."""
     low, middle, high = (
-        str(round(value)) if people and abs(value) < 100 else figure(value)
+        (str(round(value)) if whole and abs(value) < 100 else figure(value)) + unit
         for value in (lower, median, upper)
     )
-    return f"{middle} ({low} to {high})"
+    return middle if math.isnan(lower) or low == high else f"{middle} ({low} to {high})"
 
 
 def chance(share: float) -> str:
@@ -83,7 +85,8 @@ def growth_sentence(summary: Summary) -> str:
         pace = f"doubled every {figure(doubling['median'])} days ({_ends(doubling)})"
     else:
         pace = "was not growing" if doubling["lower"] is None else "may have been growing or shrinking"
-    return f"At the start the epidemic {pace}, with a mean generation time of {figure(generation['median'])} days."
+    days = figure(generation["median"])
+    return f"At the start the epidemic {pace}, with a mean generation time of {days} days."
 
 
 def rt_sentence(summary: Summary) -> str:
@@ -157,7 +160,7 @@ def trust_columns(summary: Summary, name: str, entry: dict[str, Any]) -> dict[st
 
 def forecast_warnings(summary: Summary, table: pd.DataFrame) -> list[str]:
     warnings = trust_warnings(summary)
-    if table.attrs["lost"] > 0.01:
+    if table.attrs["lost"] > MOST_LOST:
         warnings.append(
             f"{table.attrs['lost']:.0%} of draws left the model's range and are not in the forecast."
         )
