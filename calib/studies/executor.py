@@ -2,11 +2,12 @@
 
 import logging
 import signal
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing, contextmanager
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ Answer = TypeVar("Answer")
 
 STAGE = "Fitting"
 ATTEMPTS = 3
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, POLL_SECONDS = 10, 0.2
 IDLE_SECONDS = 20
 """A local worker whose parent was killed leaves after this long."""
 _LOST = "its worker was lost each time it was tried, perhaps for want of memory. Use fewer cores or workers."
@@ -103,7 +104,7 @@ def _in_processes(
             fill(slot)
         while running:
             # Windows delivers Ctrl-C only between waits.
-            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED).done:
                 slot, index, attempt = running.pop(future)
                 error = future.exception()
                 lost = isinstance(error, loky.BrokenProcessPool)
@@ -141,27 +142,27 @@ def _on_cluster(
                 client.submit(_bound(function, task), pure=False): index for index, task in enumerate(tasks)
             }
         while running:
-            if client.status != "running":
-                raise InputError(f"the scheduler at {address} has gone. Start it again.", place="--scheduler")
-            try:
-                distributed.wait(list(running), timeout=1, return_when=FIRST_COMPLETED)
-            except TimeoutError:
-                if client.status == "running":
-                    stage = STAGE if client.nthreads() else "Waiting for a worker to join the cluster"
-                    progress(stage, len(tasks) - len(running), len(tasks))
-            except distributed.CancelledError:
-                pass
+            time.sleep(POLL_SECONDS)
+            stage = STAGE if _has_workers(client) else "Waiting for a worker to join the cluster"
+            progress(stage, len(tasks) - len(running), len(tasks))
             for future in [each for each in running if each.done()]:
                 try:
                     answer = future.result()
                 except distributed.KilledWorker:
                     answer = Failure(_LOST)
-                except distributed.CancelledError:
+                except CancelledError:
                     answer = Failure("the scheduler dropped it, or has gone.")
                 except Exception as error:
                     answer = _failure(error)
                 yield running.pop(future), answer
                 future.release()
+
+
+def _has_workers(client: Any) -> bool:
+    with suppress(OSError):
+        if client.status == "running":
+            return bool(client.nthreads())
+    raise InputError("the scheduler has gone. Start it again, and run the same command.", place="--scheduler")
 
 
 def _bound(function: Callable[[Task], Answer], task: Task) -> Callable[[], Answer | Failure]:
@@ -180,9 +181,9 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(
             'needs Dask. In calib\'s folder, run: pip install ".[cluster]"', place="--scheduler"
         ) from None
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {each: each.level for each in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -199,7 +200,8 @@ def _connected(address: str) -> Iterator[Any]:
         finally:
             client.close()
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _check_versions(client: Any) -> None:

@@ -1,0 +1,141 @@
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+from calib.cli import main
+
+backtesting = import_module("calib.studies.backtest")
+FIT = """format = 1
+model = "seir"
+start = 2020-03-16
+population = 100_000_000
+[initial]
+infected = "seed"
+[estimate]
+beta = { prior = "lognormal(0.4, 0.5)" }
+seed = { prior = "lognormal(100, 2)" }
+[observe.cases]
+data = "cases.csv"
+noise = "poisson"
+[sampler]
+starts = 1
+"""
+WEEKLY = np.random.default_rng(1).poisson(100 * 1.3 ** np.arange(10))
+
+
+def project(folder, weekly=WEEKLY):
+    days = pd.date_range("2020-03-22", periods=len(weekly), freq="7D")
+    pd.DataFrame({"week_ending": days, "new_cases": weekly}).to_csv(folder / "cases.csv", index=False)
+    (folder / "wave.toml").write_text(FIT, encoding="utf-8")
+    return folder / "wave.toml"
+
+
+def quick(fit, **options):
+    return calib.backtest(fit, **{"method": "least-squares", "cores": 1, "progress": False} | options)
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    fit = project(tmp_path_factory.mktemp("backtest"))
+    return fit, quick(fit, out=fit.parent / "out", split="2020-05-17")
+
+
+def test_the_true_model_beats_the_baseline_and_covers(done):
+    table = done[1].table.set_index(["period", "horizon"])
+    assert table.loc["all", "n"].to_dict() == {"1": 4, "2": 3, "3": 2, "4": 1, "all": 10}
+    assert table.xs("all", level="horizon")["n"].tolist() == [3, 7, 10]
+    assert table.loc[("all", "all"), "ratio"] < 0.2
+    assert table.loc[("all", "all"), "cover_95"] >= 0.8
+    assert done[1].details["scores"]["observed"][:4].tolist() == WEEKLY[6:].tolist()
+
+
+def test_later_data_change_no_forecast(done, tmp_path):
+    fit = project(tmp_path, [*WEEKLY[:7], 5000, 90, 7000])
+    ours, theirs = quick(fit).details["forecasts"], done[1].details["forecasts"]
+    early = ours["reference_date"] <= "2020-05-03"
+    assert ours[early].equals(theirs[early])
+    assert not ours[~early].equals(theirs[~early])
+
+
+def test_the_baseline_sees_no_later_data(tmp_path):
+    scores = quick(project(tmp_path, [50] * 6 + [80]), weeks=1).details["scores"]
+    assert scores["baseline_wis"].tolist() == pytest.approx([30])
+
+
+def test_an_origin_is_a_fit_and_its_forecast(tmp_path):
+    fit = project(tmp_path)
+    scored = quick(fit, method="mcmc", every=28).details["forecasts"]
+    direct = calib.fit(fit, until="2020-04-26", out=tmp_path / "run", progress=False).forecast()
+    pd.testing.assert_frame_equal(scored, direct, check_dtype=False)
+
+
+def test_again_it_refits_nothing(done, monkeypatch, capsys):
+    monkeypatch.setattr(backtesting, "estimate", lambda *_, **__: 1 / 0)
+    out = done[0].parent / "out"
+    with pytest.raises(SystemExit) as stop:
+        main(
+            [
+                "backtest",
+                str(done[0]),
+                "--method",
+                "least-squares",
+                "--split",
+                "2020-05-17",
+                "--out",
+                str(out),
+            ]
+        )
+    assert not stop.value.code
+    assert "4 origins, from 2020-04-26 to 2020-05-17; 4 converged." in capsys.readouterr().out
+    assert pd.read_csv(out / "table.csv")["wis"].tolist() == pytest.approx(done[1].table["wis"].tolist())
+    with pytest.raises(calib.InputError, match="no origin could be fitted"):
+        quick(done[0], out=out, seed=2)
+
+
+def test_unconverged_origins_are_scored_and_failed_ones_are_counted(done, monkeypatch):
+    estimate = backtesting.estimate
+
+    def troubled(inputs, *arguments, **options):
+        if inputs.horizon == 49:
+            raise MemoryError("full")
+        outcome = estimate(inputs, *arguments, **options)
+        outcome.summary["converged"] = inputs.horizon != 56
+        return outcome
+
+    monkeypatch.setattr(backtesting, "estimate", troubled)
+    result = quick(done[0])
+    assert not result.converged
+    assert result.table["n"].iloc[-1] == 7
+    assert result.warnings[0].startswith("1 of 4 origins did not converge: 2020-05-10.")
+    assert result.warnings[1].endswith("not scored: 2020-05-03. The first: MemoryError: full")
+    for name in ("forecasts", "scores"):
+        assert "Not converged" in [text.get_text() for text in result.plot(name).legends[0].texts]
+
+
+def test_daily_counts_with_day_numbers_are_scored_by_the_week(tmp_path):
+    daily = np.random.default_rng(2).poisson(50 * 1.03 ** np.arange(56))
+    pd.DataFrame({"day": np.arange(1, 57), "new_cases": daily}).to_csv(tmp_path / "cases.csv", index=False)
+    (tmp_path / "days.toml").write_text(FIT.replace("start = 2020-03-16\n", ""), encoding="utf-8")
+    scores = quick(tmp_path / "days.toml", every=14, split=50).details["scores"]
+    assert scores["target_end_date"].tolist() == [49, 56]
+    assert scores["observed"].tolist() == [daily[42:49].sum(), daily[49:].sum()]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"first": "2020-05-24"}, "--from: should lie in the data"),
+        ({"first": "May"}, "--from: 'May' is not a date"),
+        ({"split": "soon"}, "--split"),
+        ({"every": 0}, "--every"),
+        ({"weeks": 0}, "--weeks"),
+        ({"method": "mcm"}, "mcmc"),
+        ({"until": "2020-04-26"}, "under 7 weeks of data"),
+    ],
+)
+def test_bad_input_names_its_flag(done, options, message):
+    with pytest.raises(calib.InputError, match=message):
+        quick(done[0], **options)

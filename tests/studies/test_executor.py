@@ -1,0 +1,114 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import textwrap
+import time
+
+import psutil
+import pytest
+
+from calib.errors import InputError
+from calib.studies import executor
+from calib.studies.executor import Failure, run_tasks
+
+
+def script(folder, text):
+    path = folder / "script.py"
+    path.write_text(
+        "from calib.studies.executor import run_tasks\n" + textwrap.dedent(text), encoding="utf-8"
+    )
+    return [sys.executable, str(path)]
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_failed_task_costs_only_itself(cores):
+    def invert(number):
+        if number < 0:
+            raise InputError("is negative.", "cases.csv")
+        return 1 / number
+
+    seen = []
+    answers = dict(
+        run_tasks(invert, [2, 0, -1, 4], cores=cores, progress=lambda *step: seen.append(step[1:]))
+    )
+    division = Failure("ZeroDivisionError: division by zero")
+    assert answers == {0: 0.5, 1: division, 2: Failure("cases.csv: is negative."), 3: 0.25}
+    assert seen == [(done, 4) for done in range(5)]
+
+
+def test_one_core_or_one_task_stays_in_this_process():
+    assert dict(run_tasks(lambda _: os.getpid(), "ab", cores=1)) == {0: os.getpid(), 1: os.getpid()}
+    assert dict(run_tasks(lambda _: os.getpid(), "a", cores=2)) == {0: os.getpid()}
+
+
+def test_a_lost_workers_task_is_tried_again_but_not_forever(tmp_path):
+    def work(task):
+        if task == "always" or (task == "once" and not (tmp_path / task).exists()):
+            (tmp_path / task).touch()
+            os._exit(1)
+        return task
+
+    answers = dict(run_tasks(work, ["once", "always", "a", "b"], cores=2))
+    assert "lost" in answers.pop(1).message
+    assert answers == {0: "once", 2: "a", 3: "b"}
+
+
+def test_a_script_needs_no_main_guard_and_shows_no_warnings(tmp_path):
+    text = """
+        import warnings
+        def square(x):
+            warnings.warn("for programmers")
+            return x * x
+        print(sorted(run_tasks(square, range(3), cores=2)))
+    """
+    done = subprocess.run(script(tmp_path, text), capture_output=True, text=True, timeout=120)
+    assert (done.stdout, done.stderr) == ("[(0, 0), (1, 1), (2, 4)]\n", "")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends Ctrl-C to a process group")
+def test_ctrl_c_leaves_nothing_running(tmp_path):
+    text = """
+        import os, signal, time
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        def sleep(_):
+            os.write(1, b"begun\\n")
+            time.sleep(600)
+        try:
+            list(run_tasks(sleep, range(4), cores=2))
+        except KeyboardInterrupt:
+            print("stopped")
+    """
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(script(tmp_path, text), start_new_session=True, **pipes) as parent:
+        assert [parent.stdout.readline() for _ in range(2)] == ["begun\n"] * 2
+        children = psutil.Process(parent.pid).children(recursive=True)
+        os.killpg(parent.pid, signal.SIGINT)
+        assert parent.communicate(timeout=60) == ("stopped\n", "")
+
+    def running(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + 10
+    while any(map(running, children)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert len(children) >= 2
+    assert not any(map(running, children))
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
+    monkeypatch.setattr(executor, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="--scheduler: no Dask scheduler answers"):
+            list(run_tasks(abs, [1], scheduler=f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"))
+
+
+def test_a_cluster_without_dask_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"\[cluster\]"):
+        list(run_tasks(abs, [1], scheduler="unused"))
