@@ -36,8 +36,9 @@ def solver_warnings(summary: Summary) -> list[str]:
     if failed <= MOST_FAILED_SHARE * summary["evaluations"]:
         return []
     return [
-        f"The model could not be solved at {failed:,} of {summary['evaluations']:,} points, which were treated "
-        "as impossible and may cut the posterior short. Narrow the priors to where its rates stay finite."
+        f"The model could not be solved at {failed:,} of {summary['evaluations']:,} points, which were "
+        "treated as impossible and may cut the posterior short. Narrow the priors to where its rates "
+        "stay finite."
     ]
 
 
@@ -56,6 +57,6 @@ def peak_warnings(summary: Summary) -> list[str]:
     )
     return [
         f"The starts reached {len(peaks)} separate best fits that the data support about equally: {name} is "
-        f"{first[name]:.3g} in one and {second[name]:.3g} in another. {treated}, so one interval may mislead. "
-        "Look at the pairs plot, and rule out what you can with a prior."
+        f"{first[name]:.3g} in one and {second[name]:.3g} in another. {treated}, so one interval may "
+        "mislead. Look at the pairs plot, and rule out what you can with a prior."
     ]

@@ -77,9 +77,8 @@ def combination_warnings(groups: list[dict[str, Any]]) -> list[str]:
 def uninformed_warnings(space: Space, names: list[str]) -> list[str]:
     if not names:
         return []
-    text, single = briefly(names, space.names, "or"), len(names) == 1
+    them, source = ("it", "its prior") if len(names) == 1 else ("them", "their priors")
     return [
-        f"The data did not inform {text}: {'its interval comes' if single else 'their intervals come'} "
-        f"almost wholly from the prior{'' if single else 's'}. Report {'it' if single else 'them'} as assumed, "
-        f"not as estimated, or add data that depend on {'it' if single else 'them'}."
+        f"The data did not inform {briefly(names, space.names, 'or')}: what the fit says of {them} comes "
+        f"almost wholly from {source}. Report {them} as assumed, or add data that depend on {them}."
     ]

@@ -42,7 +42,7 @@ class SeriesCheck:
 
     @property
     def in_runs(self) -> bool:
-        """Whether neighbours are more alike than chance allows. Noisy daily counts show it only over many lags."""
+        """Whether neighbours are more alike than chance allows. Noisy counts show it only over many lags."""
         count = len(self.pit)
         if count < LEAST_FOR_AUTOCORRELATION:
             return False
@@ -58,7 +58,8 @@ class SeriesCheck:
         strong = (self.autocorrelation or 0) >= STRONG_AUTOCORRELATION or self.redundancy >= MOST_REDUNDANCY
         if self.in_runs and strong:
             faults.append(
-                f"the data stay above or below it for long stretches (autocorrelation {self.autocorrelation:.2f})"
+                "the data stay above or below it for long stretches "
+                f"(autocorrelation {self.autocorrelation:.2f})"
             )
         for level, share, least in ((0.95, self.coverage_95, 0.85), (0.5, self.coverage_50, 0.3)):
             if share < least and special.bdtr(round(share * count), count, level) < FALSE_ALARMS:
@@ -140,8 +141,9 @@ def fit_warnings(checks: dict[str, SeriesCheck], setup: Setup) -> list[str]:
             )
         elif check.too_wide:
             warnings.append(
-                f"{check.coverage_50:.0%} of {name} lies in the model's 50% intervals, so it allows more noise "
-                "than the data have. Estimate the noise with a wider prior, and check that the data are not smoothed."
+                f"{check.coverage_50:.0%} of {name} lies in the model's 50% intervals, so it allows more "
+                "noise than the data have. Estimate the noise with a wider prior, and check that the data "
+                "are not smoothed."
             )
     return warnings
 

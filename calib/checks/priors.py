@@ -99,8 +99,8 @@ def bound_warnings(space: Space, pressed: dict[str, dict[str, Any]], noise: set[
         names = [name for name, at in pressed.items() if stem(name) == estimate and at["side"] == side]
         warnings.append(
             f"The data press {briefly(names, space.names)} against its {side} limit, {limit:g}, so the limit "
-            "shapes its interval and may bend the other estimates. Widen the prior if values beyond the limit "
-            "are possible; if they are not, look for what the model leaves out."
+            "shapes its interval and may bend the other estimates. Widen the prior if values beyond the "
+            "limit are possible; if they are not, look for what the model leaves out."
         )
     return warnings
 

@@ -86,7 +86,7 @@ def prior_sensitivity(fitted: Fitted) -> dict[str, Any]:
 def uninformed_warning(reason: str) -> str:
     return (
         f"The data did not inform R0: {reason}. Its interval shows what was assumed, so do not report it as "
-        "an estimate. Estimate transmission from a larger place, or from a `start` at which cases were rising."
+        "an estimate. Fit transmission to a larger place, or from a `start` at which cases were rising."
     )
 
 
