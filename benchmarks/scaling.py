@@ -1,6 +1,6 @@
 """How a log-posterior's time and memory grow, what stiffness costs, and whether lanes are vectorised.
 
-    python benchmarks/scaling.py
+python benchmarks/scaling.py
 """
 
 import re
@@ -50,13 +50,19 @@ def regions(count, latent_rate):
     parameters = ["beta = { value = 0.3 }", f"sigma = {{ value = {latent_rate} }}"]
     cases = [f"cases = {{ flows = {[f'onset{i}' for i in range(count)]} }}"]
     tables = {"compartments": compartments, "parameters": parameters, "flows": flows, "observables": cases}
-    return 'format = 1\ntitle = "Ring"\n' + "".join(f"[{name}]\n" + "\n".join([*rows, ""]) for name, rows in tables.items())
+    return 'format = 1\ntitle = "Ring"\n' + "".join(
+        f"[{name}]\n" + "\n".join([*rows, ""]) for name, rows in tables.items()
+    )
 
 
 def problem_for(count, weeks, latent_rate=0.25):
     with tempfile.TemporaryDirectory() as name:
         rows = "".join(f"{7 * week},{1000 + week % 5}\n" for week in range(1, weeks + 1))
-        files = {"model.toml": regions(count, latent_rate), "fit.toml": FIT, "data.csv": f"day,new cases\n{rows}"}
+        files = {
+            "model.toml": regions(count, latent_rate),
+            "fit.toml": FIT,
+            "data.csv": f"day,new cases\n{rows}",
+        }
         for file, text in files.items():
             Path(name, file).write_text(text, encoding="utf-8")
         return Problem(gather(Path(name, "fit.toml")))
@@ -80,19 +86,31 @@ def vector_width(function, signature):
     """The most doubles that one multiplication in the machine code takes, on x86 or ARM."""
     code = numba.njit(signature, **OPTIONS)(function).inspect_asm(signature.args)
     multiplications = "\n".join(re.findall(r"^\s*(?:v?mulpd|vfn?m\w+pd|fmul|fmla)\b.*$", code, re.MULTILINE))
-    return next((width for mark, width in (("zmm", 8), ("ymm", 4), ("xmm", 2), (".2d", 2)) if mark in multiplications), 1)
+    return next(
+        (
+            width
+            for mark, width in (("zmm", 8), ("ymm", 4), ("xmm", 2), (".2d", 2))
+            if mark in multiplications
+        ),
+        1,
+    )
 
 
 def main():
     print("| compartments and flows | weeks | µs | kB | µs for each flow and year |\n|---|---|---|---|---|")
     for count, weeks in [(2, 26), (2, 104), (2, 416), (6, 26), (12, 26), (25, 26)]:
         micros, kilobytes = cost(problem_for(count, weeks))
-        print(f"| {4 * count} | {weeks} | {micros:.1f} | {kilobytes:.1f} | {micros / (4 * count * weeks / 52):.2f} |")
+        print(
+            f"| {4 * count} | {weeks} | {micros:.1f} | {kilobytes:.1f} | {micros / (4 * count * weeks / 52):.2f} |"
+        )
     easy, stiff = problem_for(2, 26), problem_for(2, 26, latent_rate=1e4)
     (easy_cost, _), (stiff_cost, _) = cost(easy), cost(stiff)
     assert stiff.tally["stiff"] == stiff.tally["evaluations"]
     print(f"\nStiff: {stiff_cost:.1f} µs, {stiff_cost / easy_cost:.1f} times the same model when it is not.")
-    for label, problem in (("benchmark", Problem(gather(Path(__file__).with_name("benchmark.toml")))), ("100 compartments", problem_for(25, 26))):
+    for label, problem in (
+        ("benchmark", Problem(gather(Path(__file__).with_name("benchmark.toml")))),
+        ("100 compartments", problem_for(25, 26)),
+    ):
         slope = import_source(problem.forward.solver.source.text).slope
         print(f"Doubles to an instruction, slope of {label}: {vector_width(slope, MODEL_KERNEL)}")
     kernels = import_source(stiff.forward.solver.stiff_source.text)

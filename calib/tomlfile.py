@@ -39,6 +39,8 @@ def parse(text: str, schema: type[Schema], source: object) -> Schema:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\xa0" in text:  # Text copied from a page or an email has no-break spaces.
+            return parse(text.replace("\xa0", " "), schema, source)
         raise InputError(f"is not valid TOML: {error}. {_toml_advice(text, str(error))}", source) from None
     version = content.get("format")
     if version is None:
@@ -83,6 +85,8 @@ def _keys_at(schema: Any, location: list[str]) -> list[str]:
 
 
 def _toml_advice(text: str, message: str) -> str:
+    if "```" in text:
+        return "Remove the ``` lines that were copied with it."
     if any(mark in text for mark in "“”‘’") and "Invalid value" in message:
         return 'Replace curly quotation marks with straight ones (").'
     if "\\" in text and ("escape" in message.lower() or "hex" in message.lower()):

@@ -87,7 +87,10 @@ def earlier_from(fitted: Fitted, summary: dict[str, Any], inputs: Inputs, change
         [fitted.values(name, "log_likelihood").sum(axis=0) for name in inputs.series], axis=0
     )
     sampler = summary["sampler"]
-    return Earlier(fitted.draws(), log_likelihood, sampler["thin"], np.array(sampler["stride_chances"]))
+    least = min(min(each["ess_bulk"], each["ess_tail"]) for each in summary["parameters"].values())
+    # Less thinning if the parent had draws to spare, or a year of updates could only get slower.
+    thin = max(4, round(sampler["thin"] * min(1, 1.8 * inputs.setup.file.sampler.ess / least)))
+    return Earlier(fitted.draws(), log_likelihood, thin, np.array(sampler["stride_chances"]))
 
 
 def _download(sources: list[Any], progress: Progress) -> None:

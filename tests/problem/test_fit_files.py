@@ -58,6 +58,7 @@ FAULTS = [
     ("2020-03-16\nend = 2020-05-31", "2023-01-01", "observe.cases", "Move `start`"),
     ("start = 2020-03-16\nend = 2020-05-31", "", "observe.cases", "needs a `start`"),
     ("start = 2020-03-16", 'start = "16/03/2020"', "start", "year first"),
+    ("format = 1", "```toml\nformat = 1", "", "Remove the ```"),
     ("format = 1", "format = 2", "format", "upgrade"),
     ("every = 7", "every = 7\nevery = 7", "", "not valid TOML"),
 ]
@@ -82,6 +83,11 @@ def heights(fit, **overrides):
 def test_a_fit_file_saved_by_notepad_is_the_same_fit(put, encoding):
     Path("notepad.toml").write_bytes(f"# Côte d’Ivoire\n{GOOD}".replace("\n", "\r\n").encode(encoding))
     np.testing.assert_array_equal(heights("notepad.toml"), heights(put("plain.toml", GOOD)))
+
+
+def test_no_break_spaces_are_spaces(put):
+    pasted = GOOD.replace(" = ", "\xa0=\xa0")
+    np.testing.assert_array_equal(heights(put("pasted.toml", pasted)), heights(put("plain.toml", GOOD)))
 
 
 def test_a_symbol_stands_for_its_name(put):

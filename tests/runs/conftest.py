@@ -27,7 +27,9 @@ def weekly(put):
 
     def weekly(counts, name="cases.csv"):
         counts = WEEKS[:counts] if isinstance(counts, int) else counts
-        table = pd.DataFrame({"date": pd.date_range("2021-01-10", periods=len(counts), freq="7D"), "new_cases": counts})
+        table = pd.DataFrame(
+            {"date": pd.date_range("2021-01-10", periods=len(counts), freq="7D"), "new_cases": counts}
+        )
         table.to_csv(name, index=False)
         return counts
 

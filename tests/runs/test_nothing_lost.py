@@ -38,8 +38,12 @@ def assert_same_run(one, other):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "times"), [("checkpoint.npz", 1), ("checkpoint.npz", 4), ("summary.json", 1)])
-def test_a_killed_fit_is_not_shown_as_finished_and_resumes_to_the_same_draws(here, command, school_run, name, times):
+@pytest.mark.parametrize(
+    ("name", "times"), [("checkpoint.npz", 1), ("checkpoint.npz", 4), ("summary.json", 1)]
+)
+def test_a_killed_fit_is_not_shown_as_finished_and_resumes_to_the_same_draws(
+    here, command, school_run, name, times
+):
     assert subprocess.run([sys.executable, "-c", KILLED_FIT, name, str(times)], check=False).returncode == 9
     status, output, message = command("show", "killed")
     assert (status, output, "calib resume" in message) == (2, "", True)
@@ -61,8 +65,12 @@ def fail_at(monkeypatch, call, error):
 
 
 @pytest.mark.parametrize("call", [6, 8, 10, 11])
-@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space left"), 1)])
-def test_ctrl_c_or_a_full_disk_says_how_to_resume(here, command, monkeypatch, no_pages, school_run, call, error, status):
+@pytest.mark.parametrize(
+    ("error", "status"), [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space left"), 1)]
+)
+def test_ctrl_c_or_a_full_disk_says_how_to_resume(
+    here, command, monkeypatch, no_pages, school_run, call, error, status
+):
     fail_at(monkeypatch, call, error)
     stopped, output, message = command("fit", "boarding-school")
     assert (stopped, output, "calib resume" in message) == (status, "", True)
@@ -113,7 +121,9 @@ def test_one_seed_gives_one_result_on_any_number_of_cores(here, no_pages, school
     assert calib.fit("boarding-school", seed=2, progress=False).summary["R0"] != school_run.summary["R0"]
 
 
-@pytest.mark.parametrize("name", ["run.json", "summary.json", "posterior.nc", "fit.toml", "model.toml", "data.json"])
+@pytest.mark.parametrize(
+    "name", ["run.json", "summary.json", "posterior.nc", "fit.toml", "model.toml", "data.json"]
+)
 @pytest.mark.parametrize("harm", [lambda raw: raw[: len(raw) // 2], lambda _: b"{}", lambda _: b"[1]"])
 def test_a_damaged_run_is_named_as_such(here, command, school_run, name, harm):
     shutil.copytree(school_run.path, "run")

@@ -13,7 +13,9 @@ def fit(name="weekly.toml", **options):
 
 
 @pytest.mark.parametrize("weeks", [11, 12], ids=["same knots", "a new knot"])
-def test_one_more_week_gives_a_fresh_fits_posterior_for_half_the_warm_up(weekly, assert_same_posterior, weeks):
+def test_one_more_week_gives_a_fresh_fits_posterior_for_half_the_warm_up(
+    weekly, assert_same_posterior, weeks
+):
     weekly(weeks)
     parent = fit()
     weekly(weeks + 1)
@@ -31,7 +33,9 @@ def test_a_surprise_does_not_trap_the_update(weekly, assert_same_posterior):
     weekly([*counts, 3000, 9000, 30_000])
     child = parent.update(progress=False)
     assert not child.summary["sampler"]["warm_start"]
-    assert [row["observed"] > row["upper"] for row in child.summary["update"]["forecast"]["cases"]] == 3 * [True]
+    assert [row["observed"] > row["upper"] for row in child.summary["update"]["forecast"]["cases"]] == 3 * [
+        True
+    ]
     assert_same_posterior(child, fit(seed=2))
 
 
@@ -105,7 +109,9 @@ size = "size"
 
 @pytest.mark.slow
 def test_whos_three_editions_give_revisions_and_the_fresh_posterior(put, real_files, assert_same_posterior):
-    first, *later = (real_files / f"who/who_daily_{day}_nigeria.csv" for day in ("2020-06-25", "2021-01-25", "2023-06-07"))
+    first, *later = (
+        real_files / f"who/who_daily_{day}_nigeria.csv" for day in ("2020-06-25", "2021-01-25", "2023-06-07")
+    )
     run, revised = fit(put("who.toml", WHO), data=first), []
     for edition, until in zip(later, (None, "2021-03-28"), strict=True):
         run = run.update(data=edition, until=until, progress=False)

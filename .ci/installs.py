@@ -1,0 +1,108 @@
+"""Install calib outside the checkout, as users do, and run it.
+
+A wheel goes into Python 3.11, with ArviZ 0.23, and a git URL into a newer Python, with ArviZ 1.x. Each
+fits the default in a folder with spaces and accents, on a console that has no Greek, and opens the other's run.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+UV = [sys.executable, "-m", "uv", "--quiet"]
+ARVIZ_TESTS = [
+    "tests/inference",
+    "tests/checks",
+    "tests/runs/test_known_answers.py",
+    "tests/runs/test_released.py",
+]
+OPEN = """
+import sys, warnings
+import calib
+run = calib.load(sys.argv[1])
+assert len(run.forecast()) and run.report().exists()
+warnings.simplefilter("ignore")
+import arviz
+assert arviz.from_netcdf(run.path / "posterior.nc").posterior["R0"].shape == (4, 1024)
+print(arviz.__version__)
+"""
+
+
+def run(*command, **options):
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, encoding="cp1252", errors="replace", **options
+    )
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stdout}\n{done.stderr}")
+    return done
+
+
+def python(*versions):
+    """The first of these versions that is on the path or in pyenv."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", "~/.pyenv")).expanduser()
+    for version in versions:
+        for path in (shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python")):
+            if path and subprocess.run([path, "--version"], capture_output=True).returncode == 0:
+                return path
+    sys.exit(f"Install Python {' or '.join(versions)}: both generations of ArviZ must be checked.")
+
+
+def files_in(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+class Install:
+    def __init__(self, home, interpreter, source):
+        self.home, self.python = home, home / "env/bin/python"
+        self.run = home / "mes données/première"
+        run(*UV, "venv", "--python", interpreter, home / "env")
+        self.add(source, "--compile-bytecode")
+        self.options = {
+            "cwd": home,
+            "env": os.environ | {"PYTHONIOENCODING": "cp1252", "CALIB_CACHE": str(home / "câche")},
+        }
+
+    def add(self, *arguments):
+        run(*UV, "pip", "install", "--native-tls", "--python", self.python, *arguments)
+
+    def calib(self, *arguments):
+        return run(self.python.with_name("calib"), *arguments, **self.options)
+
+    def fit(self):
+        package = next(self.home.glob("env/lib/*/site-packages/calib"))
+        before = files_in(package)
+        done = self.calib("fit", "first-wave", "--out", self.run, "--quiet")
+        assert "R0 is" in done.stdout, done.stdout
+        warnings = json.loads((self.run / "summary.json").read_bytes())["warnings"]
+        assert done.stderr.count("Warning") == len(warnings), f"a library spoke up:\n{done.stderr}"
+        self.calib("analyse", "awareness")
+        self.calib("validate", "boarding-school", "--simulations", 20, "--cores", 2)  # In spawned processes.
+        # Root can write anywhere, so a read-only install is shown by nothing having been written.
+        assert files_in(package) == before, "calib wrote into its own install"
+        return self
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
+        folder = Path(name, "Adébáyọ̀ Okafor")
+        run(*UV, "build", "--native-tls", "--wheel", "--out-dir", folder, ROOT)
+        plans = [
+            (folder / "wheel", python("3.11"), next(folder.glob("*.whl"))),
+            (folder / "git", python("3.13", "3.12", "3.14"), f"epicalib @ git+{ROOT.as_uri()}"),
+        ]
+        old, new = pool.map(lambda plan: Install(*plan).fit(), plans)
+        for reader, writer, generation in ((old, new, "0."), (new, old, "1.")):
+            version = run(reader.python, "-c", OPEN, writer.run, **reader.options).stdout.strip()
+            assert version.startswith(generation), version
+            print(f"Installed from {reader.home.name} with ArviZ {version}: fits, and opens the other's run.")
+        new.add("pytest", "pytest-xdist", "hypothesis")
+        print(run(new.python, "-m", "pytest", "-q", "-n2", *ARVIZ_TESTS, cwd=ROOT).stdout.splitlines()[-1])
+
+
+if __name__ == "__main__":
+    main()
