@@ -1,33 +1,31 @@
 """Lay an analysis out for a terminal, for Jupyter, or as a page of its own."""
 
-import base64
 import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from markupsafe import Markup
 
 from calib.errors import InputError
 from calib.model.model import Model
 from calib.report.analysis_sections import Block, Content, Equation, Table
-from calib.report.model_notation import MathML, Text, safe
+from calib.report.model_notation import MathML, Text
 from calib.report.model_page import model_html, table_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HEAD = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>
-body { font: 16px/1.45 system-ui, sans-serif; color: #222; max-width: 52rem; margin: auto; padding: 1rem }
-h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2rem }
-table { border-collapse: collapse; margin: .6rem 0; font-size: .92rem }
-td, th { padding: .2rem .9rem .2rem 0; border-bottom: 1px solid #e4e4e4; vertical-align: top }
-img { max-width: 100%; margin: 1rem 0 } summary { margin: .6rem 0; cursor: pointer }
-</style>
-"""
+    from calib.report.page import Page
+
+_PICTURES = {
+    "sensitivity": "Bars of each parameter's sensitivity index: how far Rc moves with it.",
+    "bifurcation": "The equilibria against Rc, showing which are stable.",
+    "grid": "Rc over a grid of two parameters' values.",
+    "taylor": "The Taylor series solution against Runge-Kutta's, for each compartment.",
+    "scenarios": "The compartments over time, with a line for each of the model file's scenarios.",
+}
 
 
 def as_text(content: Content, notes: bool = True) -> str:
@@ -40,29 +38,21 @@ def as_text(content: Content, notes: bool = True) -> str:
     return "\n\n".join(parts)
 
 
-def as_html(content: Content, level: int = 3) -> str:
-    parts = [f"<h{level}>{safe(content.model.title)}</h{level}>"]
-    parts += [f"<p><strong>Note:</strong> {safe(note)}</p>" for note in content.notes]
-    for title, blocks in content.sections.items():
-        parts += [f"<h{level + 1}>{title}</h{level + 1}>", *(_html(block, content.model) for block in blocks)]
-    return "\n".join(parts)
+def as_html(content: Content) -> str:
+    """For Jupyter."""
+    return _page(content, {}).fragment()
 
 
 def write(
     folder: Path, model: Model, content: Content, numbers: Mapping[str, Any], figures: Mapping[str, "Figure"]
 ) -> Path:
     """The page, which holds its own pictures, and beside it the numbers and each picture alone."""
+    from calib.report.page import DPI, picture
     from calib.report.style import render
 
-    files = {f"{name}.png": render(figure, dpi=120) for name, figure in figures.items()}
-    pictures = "".join(
-        f'<img alt="Plot: {name}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        for name, png in zip(figures, files.values(), strict=True)
-    )
-    page = (
-        f"{_HEAD}<title>{safe(model.title)}</title>\n{as_html(content, 1)}\n"
-        f"{'<h2>Plots</h2>' * bool(pictures)}{pictures}\n<h2>The model</h2>{model_html(model)}\n</html>\n"
-    )
+    files = {f"{name}.png": render(figure, dpi=DPI) for name, figure in figures.items()}
+    pictures = [picture(files[f"{name}.png"], _PICTURES[name.partition("-")[0]]) for name in figures]
+    page = _page(content, {"Plots": pictures, "The model": [Markup(model_html(model))]}).html()
     files |= {"analysis.json": json.dumps(numbers, indent=2).encode(), "analysis.html": page.encode("utf-8")}
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -84,8 +74,19 @@ def _text(block: Block, model: Model) -> str:
     return textwrap.fill(block, 98, break_on_hyphens=False)
 
 
+def _page(content: Content, more: Mapping[str, Sequence[str]]) -> "Page":
+    # Imported late, since an analysis that is only printed needs no templates.
+    from calib.report.page import Page, notice
+
+    notes = [notice("caution", "Note", [note]) for note in content.notes]
+    sections = {
+        title: [_html(each, content.model) for each in blocks] for title, blocks in content.sections.items()
+    }
+    return Page(content.model.title, "", {"": notes, **sections, **more})
+
+
 def _html(block: Block, model: Model) -> str:
     if isinstance(block, Equation):
         notation = MathML(model)
-        return notation.line(notation.name(block.left), notation.ordered(block.right))
-    return table_html(block.headings, block.rows) if isinstance(block, Table) else f"<p>{safe(block)}</p>"
+        return Markup(notation.line(notation.name(block.left), notation.ordered(block.right)))
+    return Markup(table_html(block.headings, block.rows)) if isinstance(block, Table) else block

@@ -17,7 +17,8 @@ def run_charts(view: RunView) -> dict[str, Chart]:
     if view.has_r0:
         charts["r0"] = Chart(
             "The dashed line is what the priors alone say of R0."
-            + " The further the posterior is from it, the more the data have told us." * (not view.is_prior),
+            + " The further the posterior is from it, the more the data have told us."
+            * (view.has_intervals and not view.is_prior),
             f"The distribution of R0. {words.headline(view.summary)}",
             partial(posterior_plots.plot_r0, view),
         )

@@ -47,7 +47,9 @@ def histograms(prior: Floats, posterior: Floats, may_be_logarithmic: bool = True
     back = np.exp if logarithmic else np.asarray
 
     def binned(values: Floats, start: float, stop: float) -> tuple[Floats, Floats]:
-        counts, edges = np.histogram(values, BINS, (start, stop))
+        # Fewer bins where few draws fall in the stretch, or the outline would be all noise.
+        bins = np.clip(np.count_nonzero((values >= start) & (values <= stop)) // 120, 6, BINS)
+        counts, edges = np.histogram(values, int(bins), (start, stop))
         return back(edges), counts / len(values) / np.diff(edges)
 
     return Histograms(
@@ -59,11 +61,12 @@ def histograms(prior: Floats, posterior: Floats, may_be_logarithmic: bool = True
     )
 
 
-def single_values(view: RunView, group: str | None = None) -> dict[str, Floats]:
-    """The draws of each estimate; of one with knots, the first knot, which is the one with a prior."""
+def priors_and_draws(view: RunView) -> dict[str, tuple[Floats, Floats]]:
+    """Each estimate's prior, as evenly spaced quantiles, and its draws. Of knots, only the first has one."""
+    estimates, levels = view.fitted.setup.estimates, (np.arange(20_000) + 0.5) / 20_000
     return {
-        name if values.ndim == 1 else f"{name}[0]": np.atleast_2d(values)[0]
-        for name, values in view.fitted.draws(group).items()
+        name + "[0]" * (values.ndim > 1): (estimates[name].prior.quantile(levels), np.atleast_2d(values)[0])
+        for name, values in view.fitted.draws().items()
     }
 
 
@@ -91,15 +94,15 @@ def plot_r0(view: RunView) -> Figure:
 
 @styled()
 def plot_parameters(view: RunView) -> Figure:
-    priors, posteriors = single_values(view, "prior"), single_values(view)
-    columns = min(len(priors), 3)
-    rows = -(-len(priors) // columns)
+    shown = priors_and_draws(view)
+    columns = min(len(shown), 3)
+    rows = -(-len(shown) // columns)
     figure, axes = new_figure(rows, columns, size=(max(2.4 * columns, 3.5), 1.7 * rows + 0.4))
-    for each, name in zip(axes, priors, strict=False):
-        _draw_histograms(each, histograms(priors[name], posteriors[name]), not view.is_prior)
+    for each, name in zip(axes, shown, strict=False):
+        _draw_histograms(each, histograms(*shown[name]), not view.is_prior)
         each.set_title(cut(name, 24))
         each.tick_params(labelsize=8)
-    for each in axes[len(priors) :]:
+    for each in axes[len(shown) :]:
         each.remove()
     figure.legend(handles=_histogram_key(view)[:-1], loc="outside lower center", ncols=2)
     return figure

@@ -13,7 +13,7 @@ from calib.predict.reproduction import Reproduction, values_at_start
 from calib.problem.start import Start
 from calib.report import words
 from calib.report.page import fold, part, table
-from calib.report.posterior_plots import histograms, single_values
+from calib.report.posterior_plots import histograms, priors_and_draws
 from calib.report.run_view import RunView
 
 MOST_BARS, INDEX_DRAWS = 8, 50
@@ -40,7 +40,7 @@ def fit_to_data(view: RunView) -> list[str]:
 def companions_of_r0(view: RunView) -> str:
     entries = {label: view.summary[name] for name, label in _COMPANIONS.items()}
     rows = [
-        (label, words.interval(entry))
+        (label, words.spread(entry["lower"], entry["median"], entry["upper"]))
         for label, entry in entries.items()
         if view.has_intervals and entry and entry["upper"] is not None
     ]
@@ -61,9 +61,8 @@ def parameters(view: RunView, paths: str, pairs: str) -> list[str]:
 
 
 def parameter_list(view: RunView) -> str:
-    setup, priors, posteriors = view.fitted.setup, single_values(view, "prior"), single_values(view)
-    rows = []
-    for name in priors:
+    setup, rows = view.fitted.setup, []
+    for name, (prior, draws) in priors_and_draws(view).items():
         estimate, parameter = setup.estimates[stem(name)], setup.model.parameters.get(stem(name))
         knots = len(view.fitted.values(estimate.name)) if estimate.every else 0
         about = [
@@ -73,7 +72,7 @@ def parameter_list(view: RunView) -> str:
             f"The first of {knots} knots, {estimate.every:g} days apart" if knots else "",
             f"Prior: {estimate.prior}",
         ]
-        strip = _strip(name, priors[name], posteriors[name], view.is_prior) if view.has_intervals else None
+        strip = _strip(name, prior, draws, view.is_prior) if view.has_intervals else None
         rows.append(
             {
                 "name": name,
@@ -151,7 +150,8 @@ def sensitivity(view: RunView) -> list[str]:
     if shares := sorted(checks.get("r0_variance", {}).items(), key=lambda item: -item[1])[:MOST_BARS]:
         blocks += [
             part("subheading", "Where the doubt in R0 comes from"),
-            "Each estimate's share of the variance of log R0. To narrow R0, learn more about the first.",
+            "Each estimate's share of the variance of log R0."
+            + " To narrow R0, learn more about the first." * (len(shares) > 1),
             part("bars", [(name, share, f"{share:.0%}") for name, share in shares]),
         ]
     if indices := list(r0_indices(view).items())[:MOST_BARS]:

@@ -64,7 +64,7 @@ def data(view: RunView) -> list[str]:
 def _description(view: RunView, name: str, series: Series) -> str:
     setup = view.fitted.setup
     entry, about = setup.file.observe[name], setup.model.observables[name].about
-    when = days_text(series.begin[0], series.end[-1], series.dated)
+    when = days_text(series.begin[0] - series.is_level, series.end[-1], series.dated)
     kind = "readings" if series.is_level else "counts"
     summed = f", summed into periods of {entry.every} days" if entry.every and not series.is_level else ""
     allowances = [
@@ -76,7 +76,7 @@ def _description(view: RunView, name: str, series: Series) -> str:
     return (
         f"{about.rstrip('.')}. " * bool(about)
         + f"{len(series.value):,} {kind}, {when}, from {view.without_paths(series.label)}{summed}. "
-        + f"Fitted with {', '.join(filter(None, allowances))}."
+        + f"Modelled with {', '.join(filter(None, allowances))}."
     )
 
 

@@ -136,9 +136,10 @@ def _forecast(view: RunView, fan_chart: str) -> list[str]:
             )
     levels = [series.is_level for series in view.fitted.inputs.series.values()]
     dated = "on" if all(levels) else "on, or period to" if any(levels) else "period to"
+    inherited = ["The warnings above hold for this forecast too."] * bool(words.trust_warnings(view.summary))
     drifting = any(each.every for each in view.fitted.setup.estimates.values())
     return [
-        warnings_notice(words.forecast_warnings(view.summary, view.forecast)),
+        warnings_notice(inherited + words.lost_warnings(view.forecast.attrs["lost"])),
         "What is likely to be reported next, if "
         + ("conditions drift about as much as the fit allows" if drifting else "conditions stay as they were")
         + ". It cannot foresee a new variant, policy or way of testing.",

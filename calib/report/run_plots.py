@@ -49,6 +49,7 @@ def plot_fit(view: RunView) -> Figure:
         draw_fan(each, x, fan := view.predictive_fans[name] * scale)
         if view.is_prior and np.nanmax(fan) > 10 * max(series.value.max(), 1) and np.nanmin(fan) >= 0:
             decades = np.log10(2 * np.nanmax(fan))
+            each.set_title(f"{each.get_title('left')}, on a log scale", y=1.0, pad=8)
             each.set_yscale("symlog", linthresh=1, linscale=0.5)
             each.set_ylim(0, 10**decades)
             each.set_yticks([0, *10.0 ** np.arange(0, decades, np.ceil(decades / 5))])
@@ -92,11 +93,14 @@ def plot_forecast(view: RunView, table: pd.DataFrame) -> Figure:
         series = observed[name]
         if not series.is_level and usual_days(series) < days:
             series = series.summed(round(days), series.end[-1])
+            # The first sum may be of a day or two, which says little of a week.
+            if len(series.value) > 1 and series.end[0] - series.begin[0] < days:
+                series = series.rows(slice(1, None))
         since = series.end[-1] - days * max(PERIODS_BEFORE_FORECAST, len(ends))
         series = series.rows(series.end > since)
         _, scale = _draw_reports(each, clock, series, days)
         draw_fan(each, places(clock, ends), fan)
-        each.axvline(float(places(clock, ends[0] - days / 2)), color=GREY, linewidth=0.9, linestyle=":")
+        each.axvline(float(places(clock, ends[0] - days)), color=GREY, linewidth=0.9, linestyle=":")
         limit_height(each, fan, series.value * scale)
         time_axis(each, clock, series.end[0] - clock.origin, ends[-1])
     return figure

@@ -46,9 +46,7 @@ def scenario_warnings(view: RunView, contrast: Contrast) -> list[str]:
             f"The peak given for {listed(at_edge)} is often just the first or last day shown, so the true "
             "peak may lie outside these dates. Widen them with `--from` or `--weeks`."
         )
-    if contrast.lost > words.MOST_LOST:
-        warnings.append(f"{contrast.lost:.0%} of draws left the model's range and are not in the answer.")
-    return warnings
+    return warnings + words.lost_warnings(contrast.lost)
 
 
 def _uninformed_behind(view: RunView, contrast: Contrast, used: set[str]) -> list[str]:

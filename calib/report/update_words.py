@@ -53,7 +53,10 @@ def before_and_after(summary: Summary) -> pd.DataFrame:
     rows = [
         (
             "latest Rt" if name == "Rt" else name,
-            *(interval(each[name]) if name in each else "-" for each in (old, new)),
+            *(
+                interval(each[name]) if each.get(name, {}).get("lower") is not None else "-"
+                for each in (old, new)
+            ),
         )
         for name in new | old
     ]

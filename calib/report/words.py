@@ -159,19 +159,17 @@ def trust_columns(summary: Summary, name: str, entry: dict[str, Any]) -> dict[st
 
 
 def forecast_warnings(summary: Summary, table: pd.DataFrame) -> list[str]:
-    warnings = trust_warnings(summary)
-    if table.attrs["lost"] > MOST_LOST:
-        warnings.append(
-            f"{table.attrs['lost']:.0%} of draws left the model's range and are not in the forecast."
-        )
-    return warnings
+    return trust_warnings(summary) + lost_warnings(table.attrs["lost"])
+
+
+def lost_warnings(share: float) -> list[str]:
+    return [f"{share:.0%} of draws left the model's range and are left out."] if share > MOST_LOST else []
 
 
 def trust_warnings(summary: Summary) -> list[str]:
     """What anything built on a run must repeat."""
-    if not summary["converged"] or summary["method"] != "mcmc":
-        return summary["warnings"][:1]
+    warnings = summary["warnings"][:1] if not summary["converged"] or summary["method"] != "mcmc" else []
     poor = (
         "The model fits the data poorly, so what follows from it is doubtful. `calib show` gives the reasons."
     )
-    return [poor] if summary["checks"].get("poor_fit") else []
+    return [*warnings, poor] if summary["checks"].get("poor_fit") else warnings
