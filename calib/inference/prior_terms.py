@@ -11,17 +11,20 @@ STEPS = " steps"
 
 
 def log_prior_terms(space: Space, values: Floats) -> dict[str, Floats]:
-    """Each prior's log density at `values` (draws, size), less a constant, on the scale it is written in.
+    """Each prior's log density at `values` (draws, size), less a constant, on its family's own scale.
 
-    That is the logarithm for lognormal and loguniform priors and for steps. Raising one to a power then
-    changes its width and not its centre, and a rate gives the same answer as its duration would.
+    That is the value for a normal or uniform prior, the logit for a beta, and the logarithm for the rest.
+    A power then changes a prior's width and not its centre, as from gamma(a, b) to gamma(2a, 2b), never
+    makes it improper, and gives the same answer for a rate as for its duration.
     """
     terms: dict[str, Floats] = {}
     with np.errstate(all="ignore"):
         for name, slot in space.slots.items():
             first, estimate = slot.start if isinstance(slot, slice) else slot, space.estimates[name]
-            prior, own = estimate.prior, values[:, first]
-            slope = np.log(own) if prior.family in ("lognormal", "loguniform") else 0
+            prior = estimate.prior
+            own = np.clip(values[:, first], *np.nextafter([prior.low, prior.high], [prior.high, prior.low]))
+            slope = 0 if prior.family in ("normal", "uniform") else np.log(own)
+            slope += np.log1p(-own) if prior.family == "beta" else 0
             terms[space.names[first]] = FAMILIES[prior.family].log_kernel(own, *prior.arguments) + slope
             if isinstance(slot, slice):
                 steps = np.diff(np.log(values[:, slot]), axis=1) / estimate.step_sd

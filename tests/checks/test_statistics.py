@@ -110,6 +110,13 @@ def test_a_rate_and_its_duration_have_the_same_prior_term():
         assert np.diff(term) == pytest.approx(np.diff(stats.norm.logpdf(np.log(days[:, 0]), np.log(5), 0.3)))
 
 
+@pytest.mark.parametrize(("family", "a", "b"), [("beta", 0.02, 0.5), ("gamma", 0.1, 3)])
+def test_squaring_a_prior_term_doubles_its_arguments(family, a, b):
+    values = np.array([[1e-30], [0.3], [0.9]])
+    once, twice = (log_prior_terms(space_of(f"{family}({a * k}, {b * k})"), values)["a"] for k in (1, 2))
+    assert np.diff(twice) == pytest.approx(2 * np.diff(once))
+
+
 def test_power_scaling_matches_the_distance_between_normals():
     """Raising a normal density to a power divides its variance by that power."""
     x = np.linspace(NORMAL[0], NORMAL[-1], 20001)
