@@ -26,6 +26,8 @@ def plot_forecasts(scores: pd.DataFrame, split: Any) -> Figure:
         days, missed = part["target_end_date"], ~part["in_95"]
         for low, high, alpha, label in (("q0.025", "q0.975", 0.18, "95%"), ("q0.25", "q0.75", 0.35, "50%")):
             axes.fill_between(days, part[low], part[high], color=BLUE, alpha=alpha, lw=0, label=label)
+            if len(part) == 1:
+                axes.vlines(days, part[low], part[high], color=BLUE, alpha=alpha, lw=8)
         axes.plot(days, part["q0.5"], color=BLUE, lw=1.1, label="Median")
         axes.plot(days[~missed], part["observed"][~missed], "o", color=INK, ms=2.5, label="Reported")
         axes.plot(days[missed], part["observed"][missed], "D", color=VERMILION, ms=3.5, label="Outside 95%")

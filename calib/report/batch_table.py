@@ -119,12 +119,12 @@ def _details(member: Member) -> dict[str, Any]:
 def _range_sentence(members: Sequence[Member], name: Callable[[Member], str]) -> str:
     sound = sorted((each for each in members if not each.verdict), key=lambda each: each.r0["median"])
     if not sound:
-        return "No fit gave an R0 that passed every check."
+        return "No fit gave an R0 that can be relied on."
     low, high = (f"{figure(each.r0['median'])} ({name(each)})" for each in (sound[0], sound[-1]))
     if len(sound) == 1:
         return f"R0 is {low}. `lower` and `upper` bound its 95% credible interval."
     return (
-        f"Among the {len(sound)} fits that passed every check, R0 runs from {low} to {high}. "
+        f"Among the {len(sound)} fits with no note, R0 runs from {low} to {high}. "
         "`lower` and `upper` bound its 95% credible interval."
     )
 

@@ -174,6 +174,8 @@ def _bound(function: Callable[[Task], Answer], task: Task) -> Callable[[], Answe
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    if not address.strip():
+        raise InputError("is empty. Give the address that `dask scheduler` prints.", place="--scheduler")
     try:
         with warnings.catch_warnings(action="ignore"):
             import distributed
