@@ -8,9 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from calib.arrays import Floats
+from calib.checks.roles import follows_infection
 from calib.errors import InputError
 from calib.predict.scenario import ARMS, Contrast, Outcome, compared
 from calib.problem.clock import Clock
+from calib.problem.setup import Setup
 from calib.report import words
 from calib.report.drawing import draw_fan, limit_height, line_key, mark_one, panels, places, time_axis
 from calib.report.model_notation import Text
@@ -31,7 +33,9 @@ def scenario_result(view: RunView, contrast: Contrast) -> Result:
         f"{name} = {Text(setup.model).write(body)}" for name, body in contrast.changes.items()
     )
     numbers = _numbers(clock, contrast)
-    conclusions = [_conclusion(outcome) for outcome in contrast.outcomes] + _rt_conclusions(clock, contrast)
+    conclusions = [_conclusion(outcome, setup) for outcome in contrast.outcomes] + _rt_conclusions(
+        clock, contrast
+    )
     scope = (
         f"These cover {first} to {last}, and are what the model expects to be reported, without noise. "
         "Brackets hold 95% intervals, which compare each draw with itself."
@@ -142,15 +146,17 @@ def _label(outcome: Outcome) -> str:
     return (outcome.is_level and outcome.about.rstrip(".")) or words.spoken(outcome.name)
 
 
-def _conclusion(outcome: Outcome) -> str:
-    label, found = words.capital(_label(outcome)), compared(outcome.main)
+def _conclusion(outcome: Outcome, setup: Setup) -> str:
+    label = words.capital(_label(outcome)) + ", at the peak" * outcome.is_level
+    found = compared(outcome.main)
     if np.allclose(found["baseline"], found["scenario"], rtol=1e-6, atol=0):
-        return f"{label}{', at the peak' * outcome.is_level}: no difference."
+        return f"{label}: no difference."
     sign = 1 if np.median(found["averted"]) >= 0 else -1
     count, share = _text(sign * found["averted"], outcome.main), _share_text(sign * found["share averted"])
     portion = f", or {share} of the baseline's" * bool(share)
-    if outcome.is_level:
-        return f"{label}, at the peak: {count} {'fewer' if sign > 0 else 'more'}{portion}."
+    # Cases and deaths are averted; doses are not.
+    if outcome.is_level or not follows_infection(setup, outcome.name):
+        return f"{label}: {count} {'fewer' if sign > 0 else 'more'}{portion}."
     return f"{label} {'averted' if sign > 0 else 'added'}: {count}{portion}."
 
 

@@ -56,8 +56,8 @@ def test_the_interval_of_what_is_averted_is_draw_for_draw(decay_run):
     result = decay_run.scenario({"k": "k / 2"}, weeks=2)
     found = numbers_of(result).loc["moved", "total", "averted"]
     assert found.to_numpy() == pytest.approx(np.quantile(averted, [0.025, 0.5, 0.975]), rel=1e-4)
-    assert result.conclusions[0].startswith(f"Moved averted: {found['median']:.0f} (")
-    assert decay_run.scenario({"k": "2 * k"}).conclusions[0].startswith("Moved added: ")
+    assert result.conclusions[0].startswith(f"Moved: {found['median']:.0f} (")
+    assert ") more, or " in decay_run.scenario({"k": "2 * k"}).conclusions[0]
 
 
 def test_sir_agrees_with_scipy(school_run):
@@ -82,6 +82,7 @@ def test_the_baseline_peaks_with_the_data_and_a_lockdown_brings_rt_below_one(sch
     assert table.loc["in bed, peak day", "baseline"].startswith("1978-01-27")
     assert table.loc["chance it is below 1"].iloc[0].tolist() == ["under 1%", "over 99%", ""]
     assert "No data on cases were fitted" in " ".join(result.warnings)
+    assert result.conclusions[1].startswith("Cases averted: ")
     assert len(result.plot().axes) == 3
 
 
@@ -126,3 +127,25 @@ def test_a_fit_with_no_intervals_has_no_scenarios(school_run, altered):
     view = altered(school_run, no_standard_errors_because="flat")
     with pytest.raises(calib.InputError, match="no intervals"):
         scenario_result(view, contrast_of(school_run, {"beta": 1}))
+
+
+def test_an_estimate_with_a_from_date_can_be_changed_but_not_its_earlier_value(put, no_pages):
+    fit = """
+        format = 1
+        model = "sir"
+        start = 1978-01-22
+        [set]
+        gamma = "beta / 4"
+        [estimate]
+        beta = { prior = "normal(2, 1)" }
+        gamma = { prior = "normal(0.4, 0.5)", from = 1978-01-28 }
+        [observe.in_bed]
+        data = "boarding-school-1978"
+        noise = "negbin"
+        size = 10
+    """
+    run = calib.fit(put("later.toml", fit), method="least-squares", progress=False)
+    found = contrast_of(run, {"gamma": "2 * gamma"}, "1978-01-22")
+    assert found.rt[:, 0, 0] == pytest.approx([4, 2], rel=0.02)
+    with pytest.raises(calib.InputError, match="value of gamma before its `from` date"):
+        run.scenario({"beta": 1})
