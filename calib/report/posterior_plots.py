@@ -41,7 +41,9 @@ def histograms(prior: Floats, posterior: Floats, may_be_logarithmic: bool = True
     logarithmic = bool(may_be_logarithmic and positive and ends.max() > 12 * ends.min())
     if logarithmic:
         prior, posterior, ends = np.log(prior), np.log(posterior), np.log(ends)
-    first, last = ends[1] + np.array([-1, 1]) * 1e-6 * max(np.abs(ends[1]).max(), 1 if logarithmic else 1e-30)
+    size = max(np.abs(ends[1]).max(), 1 if logarithmic else 1e-30)
+    # A value that no estimate moves still needs a stretch to stand in.
+    first, last = ends[1] + np.array([-0.1, 0.1]) * size * (np.ptp(ends[1]) < 1e-6 * size)
     reach = 4 * (last - first)
     low, high = np.clip(ends[0, 0], first - reach, first), np.clip(ends[0, 1], last, last + reach)
     back = np.exp if logarithmic else np.asarray

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from calib.predict.fitted import DERIVED
@@ -114,13 +115,13 @@ def table_text(table: pd.DataFrame) -> str:
 
 
 def cell_text(value: Any) -> str:
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if value is None or isinstance(value, float):
         return figure(value)
     if pd.isna(value):
         return "-"
-    return f"{value:,}" if isinstance(value, int) else str(value).removesuffix(" 00:00:00")
+    return f"{value:,}" if isinstance(value, int | np.integer) else str(value).removesuffix(" 00:00:00")
 
 
 def run_text(summary: Summary, every_knot: bool = False) -> str:
