@@ -46,6 +46,8 @@ def history_result(title: str, entries: Sequence[Entry]) -> Result:
         if quick
         else []
     )
+    if doubted := [entry["folder"] for entry in usable if entry["doubted"]]:
+        warnings.append(f"In {listed(doubted)}, the model fitted poorly or the data did not inform R0.")
     chart = Chart(
         "Each run's median and 95% interval." + " A cross marks a run that did not converge." * bool(failed),
         f"{listed(names or ['Nothing'])} in each of {len(entries)} runs. {' '.join(conclusions)}",

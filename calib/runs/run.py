@@ -92,6 +92,8 @@ class Run:
     def forecast(self, weeks: int = 4, *, seed: int | None = None) -> pd.DataFrame:
         """Predictive quantiles of each observed series, in the forecast hubs' format."""
         self._need_a_fit("cannot forecast")
+        if self.summary.get("no_standard_errors_because"):
+            raise InputError("has no intervals, so it cannot forecast. Fit without --method.", self.path)
         table = forecast_table(self._fitted, weeks, self._random(seed))
         for message in words.forecast_warnings(self.summary, table):
             warnings.warn(message, TrustWarning, stacklevel=2)

@@ -74,6 +74,7 @@ def next_record(
 
 def history_entry(record: Record, summary: dict[str, Any], folder: Path) -> dict[str, Any]:
     entry = {"id": record.id, "folder": folder.name, "created": record.created}
+    entry["doubted"] = any(summary["checks"].get(key) for key in ("poor_fit", "r0_uninformed"))
     return entry | {key: summary[key] for key in ("end", "converged", *HEADLINES)}
 
 

@@ -76,6 +76,8 @@ def test_least_squares_says_why_it_has_no_standard_errors(put, no_pages):
     assert run.summary["standard_errors"] is None
     assert run.summary["parameters"]["slope"]["lower"] is None
     assert "no standard errors or intervals, because" in run.warnings[0]
+    with pytest.raises(calib.InputError, match="cannot forecast"):
+        run.forecast()
 
 
 def test_two_mirrored_peaks_are_both_found_sampled_and_reported(put, no_pages):
