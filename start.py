@@ -33,9 +33,7 @@ def install(extras: str) -> None:
     patient = ["--disable-pip-version-check", "--retries", "10", "--timeout", "60"]
     command = [str(PYTHON), "-m", "pip", "install", "--quiet", *patient, "--editable", f".{extras}"]
     if subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
-        sys.exit(
-            "The install did not finish. Check the connection and run this again; what was downloaded is kept."
-        )
+        sys.exit("The install did not finish. Check the connection and try again; downloads are kept.")
     stamp.write_text(version, encoding="ascii")
 
 

@@ -1,7 +1,8 @@
 """Install calib outside the checkout, as users do, and run it.
 
 A wheel goes into Python 3.11, with ArviZ 0.23, and a git URL into a newer Python, with ArviZ 1.x. Each
-fits the default in a folder with spaces and accents, on a console that has no Greek, and opens the other's run.
+fits the default in a folder with spaces and accents, on a console that has no Greek, and opens
+the other's run.
 """
 
 import json

@@ -100,9 +100,8 @@ def main():
     print("| compartments and flows | weeks | µs | kB | µs for each flow and year |\n|---|---|---|---|---|")
     for count, weeks in [(2, 26), (2, 104), (2, 416), (6, 26), (12, 26), (25, 26)]:
         micros, kilobytes = cost(problem_for(count, weeks))
-        print(
-            f"| {4 * count} | {weeks} | {micros:.1f} | {kilobytes:.1f} | {micros / (4 * count * weeks / 52):.2f} |"
-        )
+        each = micros / (4 * count * weeks / 52)
+        print(f"| {4 * count} | {weeks} | {micros:.1f} | {kilobytes:.1f} | {each:.2f} |")
     easy, stiff = problem_for(2, 26), problem_for(2, 26, latent_rate=1e4)
     (easy_cost, _), (stiff_cost, _) = cost(easy), cost(stiff)
     assert stiff.tally["stiff"] == stiff.tally["evaluations"]

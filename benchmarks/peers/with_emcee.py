@@ -1,4 +1,4 @@
-"""What users write today: `odeint`, lmfit, and emcee's default move from a small ball, as its tutorial has it."""
+"""What users write today: `odeint`, lmfit, and emcee's default move from a small ball."""
 
 import sys
 import time

@@ -17,7 +17,8 @@ from calib.errors import InputError, TrustWarning
 INTERRUPTED = 130
 
 app = typer.Typer(
-    help="Fit epidemic models to surveillance data, with honest uncertainty in R0.\n\nExample: calib fit first-wave",
+    help="Fit epidemic models to surveillance data, with honest uncertainty in R0.\n\n"
+    "Example: calib fit first-wave",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -35,9 +35,18 @@ def fit(
     Example: calib fit first-wave
     """
     run = calib.fit(
-        fit, out=out, seed=seed, until=until, data=options.sources_from(data), place=place, population=population,
-        method=method, prior_only=prior_only, cores=cores, progress=not quiet,
-    )  # fmt: skip
+        fit,
+        out=out,
+        seed=seed,
+        until=until,
+        data=options.sources_from(data),
+        place=place,
+        population=population,
+        method=method,
+        prior_only=prior_only,
+        cores=cores,
+        progress=not quiet,
+    )
     _show(run)
 
 

@@ -52,8 +52,8 @@ def minimise(
     def objective(values: lmfit.Parameters) -> Floats:
         nonlocal best, least
         rows = residuals(point_of(values)[None])[:, 0]
-        if rows @ rows < least:
-            best, least = point_of(values), rows @ rows
+        if (total := float(rows @ rows)) < least:
+            best, least = point_of(values), total
         return rows
 
     with np.errstate(all="ignore"):

@@ -139,8 +139,8 @@ def _constant(freedom: float, size: int, width: float) -> float:
 
 def _root(x: Floats) -> Floats:
     """Upper triangular, with root.T @ root the covariance."""
-    covariance = np.atleast_2d(np.cov(x, rowvar=False))
-    return np.linalg.cholesky(covariance + 1e-10 * np.eye(x.shape[1])).T
+    covariance: Floats = np.atleast_2d(np.cov(x, rowvar=False))
+    return np.asarray(np.linalg.cholesky(covariance + 1e-10 * np.eye(x.shape[1])).T, dtype=float)
 
 
 def _terms(x: Floats, drivers: list[int]) -> Floats:

@@ -118,5 +118,5 @@ def _rt_paths(reproduction: Reproduction, draws: Draws, horizon: float) -> xr.Da
     clock = reproduction.setup.clock
     ends = np.arange(horizon, 0, -np.ceil(horizon / MOST_PATH_TIMES))[::-1]
     few = {name: values[..., spaced(values.shape[-1], PATH_DRAWS)] for name, values in draws.items()}
-    paths = reproduction.effective(few, ends).astype(np.float32)
-    return xr.Dataset({"Rt": _by_draw(paths, 1, {"time": clock.last_days(ends)})})
+    paths = reproduction.effective(few, ends)
+    return xr.Dataset({"Rt": _by_draw(paths, 1, {"time": clock.last_days(ends)}).astype(np.float32)})

@@ -72,7 +72,7 @@ class _Builder:
                 raise InputError(f"{name} is given twice, by name and by symbol. Remove one.", place=place)
             if name in self.model.compartments:
                 raise InputError(
-                    f'is a compartment. Give its start in [initial], as a number or {name} = "some_parameter".',
+                    f'is a compartment. Give its start in [initial], as {name} = 10 or {name} = "seed".',
                     place=place,
                 )
             reserved = (name in RESULT_NAMES or name.endswith("_knot")) and section == "estimate"

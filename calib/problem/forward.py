@@ -68,7 +68,7 @@ class Forward:
         at_start = self.setup.estimates_at(draws, _AT_START)
         estimates = {name: values.reshape(-1) for name, values in at_start.items()}
         state = self.start.state(estimates)
-        allowed = (state >= 0).all(axis=1) & (state < np.inf).all(axis=1)
+        allowed = np.asarray(((state >= 0) & (state < np.inf)).all(axis=1))
         if len(self._ranges):
             values = self._ranged(self.setup.estimates_at(draws, self._range_times, self._range_inputs))
             allowed &= ((values >= self._ranges[:, 0]) & (values <= self._ranges[:, 1])).all(axis=(0, -1))
@@ -102,11 +102,11 @@ class Forward:
         return Trajectories(self.times, compartments, counts, allowed, stiff, failed)
 
     def _changes_of(self, name: str) -> list[tuple[float, str]]:
-        """When the solver must set a row for this estimate. `_change_values` gives the values, in this order."""
+        """When the solver must set a row for this estimate, in the order of `_change_values`."""
         estimate = self.setup.estimates[name]
         if estimate.onset >= self.horizon:
             return []
-        turns = [] if estimate.every is None else estimate.knot_times(self.horizon)[:-1]
+        turns = np.empty(0) if estimate.every is None else estimate.knot_times(self.horizon)[:-1]
         return [(estimate.onset, name), *((float(time), drift_of(name)) for time in turns)]
 
     def _change_values(self, name: str, draws: Draws) -> Floats:

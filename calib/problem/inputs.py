@@ -230,8 +230,8 @@ def _read(name: str, inputs: Inputs) -> Series:
             days_text(whole.begin[0], whole.end[-1], whole.dated) if len(whole.value) else "later days only"
         )
         raise InputError(
-            f"no whole period lies in the fit's window, from {clock.label(0)}: {whole.label} covers {covered}. "
-            "Move `start` and `end` onto the data."
+            f"no whole period lies in the fit's window, from {clock.label(0)}: "
+            f"{whole.label} covers {covered}. Move `start` and `end` onto the data."
         )
     _check_noise(series, name, setup)
     return series
@@ -249,7 +249,8 @@ def _check_noise(series: Series, name: str, setup: Setup) -> None:
         for index in np.flatnonzero(wrong):
             when = days_text(series.begin[index], series.end[index], series.dated)
             raise InputError(
-                f"{series.label} has {value[index]:g} for {when}, which {noise} noise cannot give. Use {others} noise."
+                f"{series.label} has {value[index]:g} for {when}, which {noise} noise cannot give. "
+                f"Use {others} noise."
             )
     if reporting.delay and ((series.end - setup.clock.origin) % 1).any():
         raise InputError("`delay` needs whole days, and the data have fractions of a day. Remove it.")

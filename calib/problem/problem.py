@@ -89,7 +89,8 @@ class Problem:
                 return kept[:count]
         raise InputError(
             "almost every draw from the priors is impossible: it puts more people in [initial] than "
-            "`population`, or a value in [set] or [observe] outside its range. Check those against the priors.",
+            "`population`, or a value in [set] or [observe] outside its range. "
+            "Check those against the priors.",
             self.setup.origin,
             "estimate",
         )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -21,13 +22,11 @@ def as_moment(given: Any) -> Moment:
     if isinstance(given, dt.date):
         return given
     if isinstance(given, str | int | float) and not isinstance(given, bool):
-        for convert in (dt.date.fromisoformat, float) if isinstance(given, str) else (float,):
-            try:
-                moment = convert(given)
-            except (ValueError, OverflowError):
-                continue
-            if isinstance(moment, dt.date) or abs(moment) < 1e6:
-                return moment
+        with suppress(ValueError):
+            return dt.date.fromisoformat(str(given))
+        with suppress(ValueError, OverflowError):
+            if abs(day := float(given)) < 1e6:
+                return day
     raise ValueError(f"'{shorten(str(given))}' is not a date. Write it year first, as 2020-03-16.")
 
 
@@ -48,9 +47,9 @@ When = Annotated[Moment, PlainValidator(as_moment)]
 
 class EstimateEntry(Table):
     prior: str
-    every: Number | None = Field(None, ge=1)
-    step_sd: Number | None = Field(None, gt=0, le=10)
-    onset: When | None = Field(None, alias="from")
+    every: Number | None = Field(default=None, ge=1)
+    step_sd: Number | None = Field(default=None, gt=0, le=10)
+    onset: When | None = Field(default=None, alias="from")
     range: Range = Field(default=[-math.inf, math.inf])
     about: str = ""
 
@@ -62,7 +61,7 @@ class DelayEntry(Table):
 
 class ObserveEntry(ReadOptions):
     data: OneOrMore
-    every: int | None = Field(None, ge=1, strict=True)
+    every: int | None = Field(default=None, ge=1, strict=True)
     scale: Expression = "1"
     delay: Annotated[DelayEntry | None, BeforeValidator(_as_delay)] = None
     weekday: Annotated[bool | tuple[str, ...], PlainValidator(_as_weekday)] = False
@@ -72,11 +71,11 @@ class ObserveEntry(ReadOptions):
 
 
 class SamplerEntry(Table):
-    chains: int = Field(4, ge=4, le=64)
-    walkers: int = Field(64, ge=32, le=1024, multiple_of=2)
-    ess: int = Field(1000, ge=1000, le=100_000)
-    starts: int = Field(8, ge=1, le=1000)
-    budget: int = Field(8_000_000, ge=1)
+    chains: int = Field(default=4, ge=4, le=64)
+    walkers: int = Field(default=64, ge=32, le=1024, multiple_of=2)
+    ess: int = Field(default=1000, ge=1000, le=100_000)
+    starts: int = Field(default=8, ge=1, le=1000)
+    budget: int = Field(default=8_000_000, ge=1)
 
 
 class FitFile(Table):
@@ -86,7 +85,7 @@ class FitFile(Table):
     model: str
     start: When | None = None
     end: When | None = None
-    population: Number | None = Field(None, gt=0)
+    population: Number | None = Field(default=None, gt=0)
     set: dict[str, Expression] = Field(default={})
     initial: dict[str, Expression] = Field(default={})
     estimate: dict[str, EstimateEntry] = Field(min_length=1)

@@ -133,7 +133,7 @@ class Space:
         return self.pack(fitted)
 
     def whitening(self) -> tuple[Floats, Floats]:
-        """A centre, and a matrix that makes (point - centre) @ matrix roughly standard normal under the prior."""
+        """A centre and a matrix: under the prior, (point - centre) @ matrix is roughly standard normal."""
         levels = special.ndtr(np.array([-1.0, 0.0, 1.0]))
         draws = {name: estimate.prior.quantile(levels) for name, estimate in self.estimates.items()}
         for estimate, slot in self._walks:

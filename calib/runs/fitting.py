@@ -6,9 +6,10 @@ from typing import Any
 
 from calib.data.places import canonical_place
 from calib.errors import InputError, suggest
+from calib.inference.methods import LEAST_SQUARES, MCMC, PRIOR
 from calib.problem.inputs import Inputs, read_fit, with_data, with_overrides
 from calib.problem.problem import Problem
-from calib.runs.estimation import LEAST_SQUARES, MCMC, PRIOR, STARTING, stream
+from calib.runs.estimation import STARTING, stream
 from calib.runs.folder import RUNS, SUMMARY, Location, find, slug
 from calib.runs.record import Record
 from calib.runs.run import Run, load

@@ -87,9 +87,15 @@ def read_record(folder: Path) -> Record:
             else folder.resolve() / content["folder_from_here"]
         )
         inputs = Inputs(
-            content["name"], fit_text, content["fit_file"], model_text, content["model_file"], os.path.normpath(base),
-            Overrides(**content["overrides"]), {name: _series(each) for name, each in json.loads(data).items()},
-        )  # fmt: skip
+            content["name"],
+            fit_text,
+            content["fit_file"],
+            model_text,
+            content["model_file"],
+            os.path.normpath(base),
+            Overrides(**content["overrides"]),
+            {name: _series(each) for name, each in json.loads(data).items()},
+        )
         return Record(
             inputs, **{each.name: content[each.name] for each in fields(Record) if each.name != "inputs"}
         )
@@ -147,11 +153,10 @@ def _damaged(folder: Path, name: str, reason: str) -> InputError:
 
 
 def _series(stored: dict[str, Any]) -> Series:
-    arrays = {key: np.array(stored[key], dtype=float) for key in ("begin", "end", "value")}
-    findings = tuple(Finding(**each) for each in stored["findings"])
-    return Series(
-        **stored | arrays | {"findings": findings, "checksums": tuple(map(tuple, stored["checksums"]))}
-    )
+    stored |= {key: np.array(stored[key], dtype=float) for key in ("begin", "end", "value")}
+    stored["findings"] = tuple(Finding(**each) for each in stored["findings"])
+    stored["checksums"] = tuple(map(tuple, stored["checksums"]))
+    return Series(**stored)
 
 
 def _storable(source: Any) -> Any:

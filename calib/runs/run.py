@@ -12,6 +12,7 @@ import xarray as xr
 
 from calib.arrays import Floats
 from calib.errors import InputError, TrustWarning, suggest
+from calib.inference.methods import PRIOR
 from calib.model.model import Model
 from calib.predict.fitted import Fitted
 from calib.predict.forecast import forecast_table
@@ -23,7 +24,7 @@ from calib.report import words
 from calib.report.run_view import RunView
 from calib.runs import updating
 from calib.runs.changes import any_in, changes_between
-from calib.runs.estimation import FORECASTING, PRIOR, stream
+from calib.runs.estimation import FORECASTING, stream
 from calib.runs.folder import RUNS, SUMMARY, Location, candidates, find, runs_in
 from calib.runs.record import read_json, read_record, reading
 from calib.runs.results import REPORT, read_fitted, view_of, write_pages

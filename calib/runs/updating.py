@@ -13,12 +13,13 @@ from calib.data.catalogue import entry_named
 from calib.data.download import download
 from calib.data.editions import is_address
 from calib.errors import InputError, TrustWarning
+from calib.inference.methods import MCMC
 from calib.inference.starting import Earlier
 from calib.predict.fitted import Fitted
 from calib.problem.inputs import Inputs, with_data, with_overrides
 from calib.progress import Progress
 from calib.runs.changes import Changes, against_forecast, any_in
-from calib.runs.estimation import FORECASTING, MCMC, stream
+from calib.runs.estimation import FORECASTING, stream
 from calib.runs.record import Record
 
 HEADLINES = ("R0", "Rt")
@@ -73,7 +74,7 @@ def next_record(
 
 
 def history_entry(record: Record, summary: dict[str, Any], folder: Path) -> dict[str, Any]:
-    entry = {"id": record.id, "folder": folder.name, "created": record.created}
+    entry: dict[str, Any] = {"id": record.id, "folder": folder.name, "created": record.created}
     entry["doubted"] = any(summary["checks"].get(key) for key in ("poor_fit", "r0_uninformed"))
     return entry | {key: summary[key] for key in ("end", "converged", *HEADLINES)}
 
@@ -114,8 +115,8 @@ def _warn_if_edited(inputs: Inputs) -> None:
         with suppress(InputError):
             if tomlfile.read_text(folder / path) != used:
                 warnings.warn(
-                    f"{path} has been edited since this run. An update keeps the run's own copy, so that before "
-                    "and after can be compared. To use the edits, run `calib fit`.",
+                    f"{path} has been edited since this run. An update keeps the run's own copy, so that "
+                    "before and after can be compared. To use the edits, run `calib fit`.",
                     TrustWarning,
                     stacklevel=4,
                 )

@@ -49,7 +49,7 @@ def finish_run(folder: Path, cores: int | None, show_progress: bool) -> None:
         if not (folder / SUMMARY).exists():
             record = read_record(folder)
             if record.versions != current_versions():
-                message = "The software has changed since this run began, so its draws may differ from an unbroken run's."
+                message = "The software has changed since this run began, so its exact draws may differ."
                 warnings.warn(message, TrustWarning, stacklevel=3)
             start = _read_checkpoint(folder) or _read_earlier(folder)
             save = partial(_write_checkpoint, folder)

@@ -37,14 +37,16 @@ def import_source(text: str) -> ModuleType:
 @cache
 def _compile(function: Callable[..., Any], signature: Any, by_address: bool) -> Any:
     folder = _folder() / f"{function.__module__}.{function.__name__}"
+    decorate: Callable[[Any], Any]
     if by_address:
         decorate = numba.cfunc(signature, cache=True, **OPTIONS)
     else:
         decorate = numba.njit(signature, cache=True, nogil=True, **OPTIONS)
-    users_setting = numba.config.CACHE_DIR
+    config: Any = numba.config
+    users_setting = config.CACHE_DIR
     # The lock makes a second process wait for the first one's result instead of writing over it.
     with FileLock(f"{folder}.lock"):
-        numba.config.CACHE_DIR = str(folder)
+        config.CACHE_DIR = str(folder)
         try:
             return decorate(function)
         except Exception:
@@ -52,7 +54,7 @@ def _compile(function: Callable[..., Any], signature: Any, by_address: bool) -> 
             shutil.rmtree(folder, ignore_errors=True)
             return decorate(function)
         finally:
-            numba.config.CACHE_DIR = users_setting
+            config.CACHE_DIR = users_setting
 
 
 @cache

@@ -5,11 +5,14 @@ walkers reads and writes contiguous memory and LLVM turns it into vector instruc
 one another by address: the steppers are compiled once, and a new model compiles only its own rates.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+"""Its own annotations lose track of the first argument, which numba supplies."""
 
 LANES = 32
 ROWS = types.CPointer(types.float64)
@@ -27,7 +30,7 @@ repeated for each state, and then the error estimate that the stepper fills in."
 PREPARE, SLOPE, FACTOR, SOLVE = range(4)
 """Where each generated kernel's address is kept."""
 
-OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 """Division by zero gives inf instead of raising, and multiplies may fuse with adds. NaN stays NaN."""
 
 

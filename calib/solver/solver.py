@@ -32,7 +32,7 @@ class Schedule:
 @dataclass(frozen=True)
 class Solution:
     states: Floats
-    """Shape (recorded, stops, walkers); NaN for a walker that failed. A counter holds the last span's count."""
+    """Shape (recorded, stops, walkers); NaN for a walker that failed. A counter holds one span's count."""
     stiff: Bools
     failed: Bools
 

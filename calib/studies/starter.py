@@ -90,7 +90,7 @@ def _read(source: str, reading: dict[str, Any], model: "Model") -> tuple[Series,
     observables = model.observables
     if not observables:
         raise InputError("has nothing to compare with data. Add an [observables] table.", model.origin)
-    wanted = [
+    wanted: list[Any] = [
         name for name in (reading.get("measure"), reading.get("column"), "cases") if name in observables
     ]
     options, failures = validate(reading, ReadOptions, None), []

@@ -69,8 +69,15 @@ def test_forecast_prints_the_hub_format_and_saves_a_chart(here, command, benchma
     table = pd.read_csv(io.StringIO(output))
     assert status == 0
     assert list(table) == [
-        "reference_date", "target", "horizon", "target_end_date", "location", "output_type", "output_type_id", "value",
-    ]  # fmt: skip
+        "reference_date",
+        "target",
+        "horizon",
+        "target_end_date",
+        "location",
+        "output_type",
+        "output_type_id",
+        "value",
+    ]
     assert table.groupby("target_end_date").size().to_dict() == {"2020-11-01": 23, "2020-11-08": 23}
     assert table["value"].tolist() == pytest.approx(benchmark_run.forecast(2)["value"].tolist())
     assert (here / "ahead/2-weeks.png").read_bytes().startswith(b"\x89PNG")

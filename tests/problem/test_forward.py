@@ -1,5 +1,6 @@
 """The compiled path, from a fit file to expected counts, against SciPy."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +26,12 @@ def by_scipy(problem, draws):
     slopes = sympy.lambdify([[symbol(name) for name in names]], rates)
     start = values_at_start(problem.forward.start, draws)
     state, counts, size = [start[name][0] for name in model.compartments], [], len(model.compartments)
-    for begin, end in zip(times[:-1], times[1:], strict=True):
+    for begin, end in pairwise(times):
         edges = setup.values_at(draws, np.array([begin, end - 1e-9]))
         first, last = np.array([np.broadcast_to(edges[name], (2, 1))[:, 0] for name in model.parameters]).T
         drift = np.log(np.divide(last, first, out=np.ones_like(first), where=first > 0)) / (end - begin)
         solved = solve_ivp(
-            lambda t, y, first=first, drift=drift: slopes([*y[:size].tolist(), *(first * np.exp(drift * t)).tolist()]),
+            lambda t, y, first=first, drift=drift: slopes(np.append(y[:size], first * np.exp(drift * t))),
             (0, end - begin), [*state, *np.zeros(len(observed))], "LSODA", rtol=1e-10, atol=1e-12,
         )  # fmt: skip
         state = solved.y[:size, -1]
@@ -78,7 +79,8 @@ def decay(put, problem_of, estimate, observe, rows, top="start = 2020-01-01"):
     put("decay.toml", DECAY)
     put("data.csv", rows)
     return problem_of(
-        f'format = 1\nmodel = "decay.toml"\n{top}\n[estimate]\nk = {{ prior = "lognormal(0.1, 1)"{estimate} }}\n'
+        f'format = 1\nmodel = "decay.toml"\n{top}\n'
+        f'[estimate]\nk = {{ prior = "lognormal(0.1, 1)"{estimate} }}\n'
         f'[observe.{observe}]\ndata = "data.csv"\nnoise = "poisson"\n'
     )
 

@@ -58,7 +58,9 @@ def assert_recovered(run, truths):
 
 def test_estimated_fraction_delay_and_weekdays_are_recovered(fitted):
     run = fitted(
-        'share = { prior = "beta(2, 2)" }\nlag = { prior = "lognormal(3, 1)" }\nblur = { prior = "lognormal(2, 0.5)" }',
+        'share = { prior = "beta(2, 2)" }\n'
+        'lag = { prior = "lognormal(3, 1)" }\n'
+        'blur = { prior = "lognormal(2, 0.5)" }',
         'scale = "share"\ndelay = { mean = "lag", sd = "blur" }\nweekday = true',
     )
     days = {
