@@ -195,9 +195,13 @@ def _stacked(entrants: list[_Entrant], weights: np.ndarray) -> dict[str, float] 
     return dict(zip(_ENDS, mixture_quantiles(samples, weights, [0.025, 0.5, 0.975]).tolist(), strict=True))
 
 
+def _leaders(ranking: pd.DataFrame) -> pd.DataFrame:
+    """The best run, and those that the data cannot tell from it."""
+    return ranking[-ranking["difference"] < np.maximum(CLEAR_GAP, 2 * ranking["difference_se"])]
+
+
 def _verdict(ranking: pd.DataFrame) -> str:
-    best, rest = ranking["run"][0], ranking[1:]
-    close = list(rest["run"][-rest["difference"] < np.maximum(CLEAR_GAP, 2 * rest["difference_se"])])
+    best, *close = _leaders(ranking)["run"]
     if not close:
         return f"{best} predicts left-out observations best, by more than chance would explain."
     return f"{best} scores highest, but the data cannot tell it from {listed(close, 'or')}."
@@ -207,12 +211,16 @@ def _r0_sentences(ranking: pd.DataFrame, stacked: dict[str, float] | None) -> li
     if stacked is None:
         return []
     sentences = [f"Stacked by these weights, R0 is {interval(stacked)}."]
+    if len(leaders := _leaders(ranking)) > 1:
+        sentences.append(
+            "Among runs this close the weights are largely chance. Their own intervals for R0 span "
+            f"{figure(leaders['R0_lower'].min())} to {figure(leaders['R0_upper'].max())}."
+        )
     times = ranking["generation_time"]
     if times.max() > 1.2 * times.min():
         sentences.append(
-            f"The runs' own R0s go from {figure(ranking['R0'].min())} to {figure(ranking['R0'].max())}, and "
-            f"their generation times from {figure(times.min())} to {figure(times.max())} days. Counts say "
-            "little about the generation time, so the weights do not show which R0 is right."
+            f"The generation times go from {figure(times.min())} to {figure(times.max())} days. R0 follows "
+            "them, and counts say little about them, so the weights do not show which R0 is right."
         )
     return sentences
 

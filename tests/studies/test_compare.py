@@ -50,6 +50,7 @@ def test_r0_is_stacked_and_a_run_that_did_not_converge_is_flagged(school_run, pu
     status, output, messages = command("compare", school_run.path, hasty.path, "--out", "out")
     assert status == 3
     assert "NOT CONVERGED, do not use: Stacked by these weights, R0 is 3." in output
+    assert "the weights are largely chance" in output
     assert "hasty did not converge" in messages
 
 
