@@ -78,6 +78,8 @@ def batch_result(members: Sequence[Member], own_start: bool) -> Result:
         "Look for separate peaks in their pairs plots."
         for first, second in _disagreeing(members)
     ]
+    if others := sum(bool(each.summary and each.summary["warnings"]) for each in members if not each.verdict):
+        warnings.append(f"Of the fits with no note, {others} had lesser warnings. `calib show` gives them.")
     start = "Each place's window starts at its first cases, and R0 is for that day (`start`)."
     alt = "R0 for each place, as a median with its 95% interval. The table has the same numbers."
     return Result(
@@ -123,9 +125,12 @@ def _range_sentence(members: Sequence[Member], name: Callable[[Member], str]) ->
     low, high = (f"{figure(each.r0['median'])} ({name(each)})" for each in (sound[0], sound[-1]))
     if len(sound) == 1:
         return f"R0 is {low}. `lower` and `upper` bound its 95% credible interval."
+    overlap = max(each.r0["lower"] for each in sound) <= min(each.r0["upper"] for each in sound)
     return (
         f"Among the {len(sound)} fits with no note, R0 runs from {low} to {high}. "
         "`lower` and `upper` bound its 95% credible interval."
+        + " The intervals all overlap, so do not read the order as a ranking."
+        * overlap
     )
 
 

@@ -243,6 +243,11 @@ def test_doubtful_fits_are_labelled():
     assert not result.converged
 
 
+def test_overlapping_intervals_are_no_ranking():
+    assert "ranking" in batch_result([member(1, 2), member(2, 2.9)], False).conclusions[0]
+    assert "ranking" not in batch_result([member(1, 2), member(2, 3.1)], False).conclusions[0]
+
+
 def test_seeds_that_disagree_are_reported():
     assert not batch_result([member(1, 2), member(2, 2.03)], False).warnings
     assert "seed 1 and seed 2 differ" in batch_result([member(1, 2), member(2, 2.2)], False).warnings[0]
