@@ -43,14 +43,20 @@ def test_an_outlier_gives_a_pareto_warning_and_a_poor_fit_is_repeated(here):
     assert warned(result.warnings, "fitted the data poorly")
 
 
-def test_r0_is_stacked_and_a_run_that_did_not_converge_is_flagged(school_run, put, command):
+def test_two_seeds_of_one_fit_tie_and_stack_to_the_published_r0(school_run, here):
+    result = calib.compare(school_run, calib.fit("boarding-school", seed=2, progress=False))
+    assert "the data cannot tell it from" in result.conclusions[0]
+    assert "the weights are largely chance" in result.conclusions[2]
+    assert list(result.details["stacked_R0"].iloc[0]) == pytest.approx([2.74, 3.21, 3.79], abs=0.06)
+
+
+def test_a_run_that_did_not_converge_is_flagged(school_run, put, command):
     text = shipped_text("boarding-school") + "\n[sampler]\nbudget = 1\n"
     with pytest.warns(calib.TrustWarning):
         hasty = calib.fit(put("hasty.toml", text), progress=False)
     status, output, messages = command("compare", school_run.path, hasty.path, "--out", "out")
     assert status == 3
     assert "NOT CONVERGED, do not use: Stacked by these weights, R0 is 3." in output
-    assert "the weights are largely chance" in output
     assert "hasty did not converge" in messages
 
 
