@@ -9,7 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.analysis.disease_free import DiseaseFree, all_susceptible, flows_without_imports, solve_each
+from calib.analysis.disease_free import (
+    DiseaseFree,
+    all_susceptible,
+    flows_without_imports,
+    gather_in_susceptible,
+    solve_each,
+)
 from calib.arrays import Floats
 from calib.errors import InputError
 from calib.model.expression import names_in
@@ -19,7 +25,7 @@ from calib.model.numeric import Values, derivatives, matrix_evaluator
 
 @dataclass(frozen=True)
 class Growth:
-    """How an epidemic starts among people who are all susceptible."""
+    """How an epidemic starts."""
 
     rate: Floats
     """Per day; negative if it dies out."""
@@ -82,8 +88,15 @@ class NextGeneration:
         )
         return self._radius(*np.split(both, 2, axis=-2))
 
-    def growth(self, values: Values) -> Growth:
-        new, moves = self.matrices({**values, **all_susceptible(self.model, values)})
+    def growth(self, values: Values, keep_immune: bool = False) -> Growth:
+        """Among people who are all susceptible, or with those who are immune in `values` left so."""
+        model = self.model
+        state = (
+            gather_in_susceptible(model, values, model.infected)
+            if keep_immune
+            else all_susceptible(model, values)
+        )
+        new, moves = self.matrices({**values, **state})
         # Compartments that lead to no one being infected only drain; their rates are not the epidemic's.
         cycle = np.array(self.transmitting)
         rate = _dominant((new - moves)[..., cycle[:, None], cycle])[0]

@@ -55,7 +55,8 @@ def _of_r0(fitted: Fitted, sampled: bool) -> Assessment:
     reason, shares = reproduction.why_r0_is_uninformed(fitted), reproduction.variance_shares(fitted)
     # Reweighting needs draws from the posterior itself.
     sensitivity = reproduction.prior_sensitivity(fitted) if sampled and shares else None
-    warnings = reproduction.sensitivity_warnings(sensitivity) if sensitivity else []
+    warnings = reproduction.step_warnings(fitted)
+    warnings += reproduction.sensitivity_warnings(sensitivity) if sensitivity else []
     return Assessment(
         [reproduction.uninformed_warning(reason)] if reason else warnings,
         {"r0_uninformed": bool(reason), "r0_variance": shares, "prior_sensitivity": sensitivity},

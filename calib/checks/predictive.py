@@ -141,9 +141,9 @@ def fit_warnings(checks: dict[str, SeriesCheck], setup: Setup) -> list[str]:
             )
         elif check.too_wide:
             warnings.append(
-                f"{check.coverage_50:.0%} of {name} lies in the model's 50% intervals, so it allows more "
-                "noise than the data have. Estimate the noise with a wider prior, and check that the data "
-                "are not smoothed."
+                f"{check.coverage_50:.0%} of the reports of {name} lie in the model's 50% intervals, so it "
+                "allows more noise than the data have. Estimate the noise with a wider prior, and check that "
+                "the data are not smoothed."
             )
     return warnings
 

@@ -30,8 +30,9 @@ def prior_places(space: Space, values: Floats) -> Floats:
         for index, prior in enumerate(space.priors):
             if prior.family == "step":
                 estimate, before = space.estimates[stem(space.names[index])], values[:, index - 1]
-                low, high = estimate.step_limits(before)
-                uncut = special.ndtr(np.log(values[:, index] / before) / estimate.step_sd)
+                step = estimate.step(space.named(values))
+                low, high = estimate.step_limits(before, step)
+                uncut = special.ndtr(np.log(values[:, index] / before) / step)
             else:
                 (low, high), uncut = (
                     prior.kept,

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from calib.analysis.reproduction import Growth
 from calib.arrays import Floats
-from calib.checks.phrases import listed
+from calib.checks.phrases import listed, stem
 from calib.checks.roles import behind_r0, follows_infection
 from calib.inference.diagnostics import power_sensitivity
 from calib.inference.prior_terms import STEPS, log_prior_terms
@@ -18,6 +19,8 @@ LEAST_GROWTH_CONTRACTION = 0.5
 SENSITIVE = 0.05
 """The threshold that Kallioinen and others (2024) propose for power-scaling."""
 PRIOR_DRAWS = 400
+MOST_PULL = 0.75
+"""On the log of the generation time, in its prior sds."""
 
 
 def why_r0_is_uninformed(fitted: Fitted) -> str | None:
@@ -37,11 +40,43 @@ def why_r0_is_uninformed(fitted: Fitted) -> str | None:
             return (
                 f"the data count only {most:g} {'person' if most == 1 else 'people'}, too few to show growth"
             )
-    values = values_at_start(Start(setup), fitted.draws("prior", PRIOR_DRAWS))
-    before = _width(Reproduction(setup).next_generation.growth(values).rate)
+    before = _width(_prior_growth(fitted).rate)
     if _width(fitted.values("growth_rate")) ** 2 > (1 - LEAST_GROWTH_CONTRACTION) * before**2:
         return "the data barely narrow the growth rate on the first day"
     return None
+
+
+def step_warnings(fitted: Fitted) -> list[str]:
+    """Whether a fixed `step_sd` may have moved the generation time, and R0 with it.
+
+    The data fix the path of the growth rate. The steps in log transmission that this takes are in
+    proportion to the generation time, so each knot's prior pulls it towards whatever suits `step_sd`.
+    """
+    setup, space = fitted.setup, fitted.space
+    inside = [stem(space.names[index]) for index in behind_r0(Reproduction(setup), space, fitted.points())]
+    walks = [name for name in inside if setup.estimates[name].every and not setup.estimates[name].step_rule]
+    if not walks:
+        return []
+    with np.errstate(all="ignore"):
+        before, after = (
+            np.log(_prior_growth(fitted).generation_time),
+            np.log(fitted.values("generation_time")),
+        )
+    if not (np.isfinite(after).all() and np.isfinite(before).all() and before.std() > 1e-6):
+        return []
+    if abs(after.mean() - before.mean()) < MOST_PULL * before.std():
+        return []
+    return [
+        f"The generation time moved from about {np.exp(before.mean()):.3g} days in the priors to "
+        f"{np.exp(after.mean()):.3g}, and R0 with it. The `step_sd` of {listed(walks)} can cause that, since "
+        "a longer generation needs larger steps. Unless a series measures the durations, make `step_sd` an "
+        "expression in proportion to them, as `calib new` does, or fit fewer weeks."
+    ]
+
+
+def _prior_growth(fitted: Fitted) -> Growth:
+    values = values_at_start(Start(fitted.setup), fitted.draws("prior", PRIOR_DRAWS))
+    return Reproduction(fitted.setup).next_generation.growth(values, keep_immune=True)
 
 
 def _width(values: Floats) -> float:

@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
-from calib.checks import computation
+from calib.checks import computation, given
 from calib.checks.assess import assess
 from calib.inference.least_squares import UNSETTLED
 from calib.inference.methods import LEAST_SQUARES, MCMC, PRIOR
 from calib.predict.fitted import Fitted
 from calib.predict.summary import summarise
-from calib.problem.inputs import Inputs, window_end
 
 
 def judged(fitted: Fitted, facts: dict[str, Any]) -> dict[str, Any]:
@@ -30,8 +27,9 @@ def judged(fitted: Fitted, facts: dict[str, Any]) -> dict[str, Any]:
     warnings += [
         *computation.peak_warnings(summary),
         *computation.solver_warnings(summary),
+        *given.size_warnings(fitted),
         *assessment.warnings,
-        *_window_warnings(fitted.inputs),
+        *given.window_warnings(fitted.inputs),
     ]
     if doubt:
         _withhold_intervals(summary)
@@ -48,22 +46,3 @@ def _withhold_intervals(summary: dict[str, Any]) -> None:
     for entry in [*summary["parameters"].values(), *summary.values()]:
         if isinstance(entry, dict) and "median" in entry and not isinstance(entry["median"], dict):
             entry |= dict.fromkeys(entry.keys() & {"sd", "lower", "upper", "above_one"})
-
-
-def _window_warnings(inputs: Inputs) -> list[str]:
-    """Data that start late or stop early, by more than a period's rounding could explain."""
-    clock, end, warnings = inputs.setup.clock, window_end(inputs), []
-    firsts = {name: series.begin[0] - clock.origin for name, series in inputs.series.items()}
-    if inputs.setup.model.infected and min(firsts.values()) > max(14, 0.1 * inputs.horizon):
-        warnings.append(
-            f"The data begin {min(firsts.values()):g} days after `start`, the day for which R0 is given, "
-            "so R0 is an extrapolation. Move `start` to the data."
-        )
-    for name, series in inputs.series.items():
-        last, period = series.end[-1] - clock.origin, np.diff(series.end).max(initial=1)
-        if (end or inputs.horizon) - last >= max(7, period):
-            warnings.append(
-                f"The data for {name} end on {clock.last_day(last)}, before the fit's end on "
-                f"{clock.last_day(end or inputs.horizon)}. Check that the file is the newest."
-            )
-    return warnings

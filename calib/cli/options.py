@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,8 +36,19 @@ Place = Annotated[
         "--place", metavar="NAME", help="Another place in the data. A state brings its own population."
     ),
 ]
+
+
+def people(text: str) -> float:
+    try:
+        return float(re.sub(r"[, ](?=\d{3}\b)", "", text))
+    except ValueError:
+        raise InputError(
+            f"'{shorten(text)}' is not a number. Write it as 4000000.", place="--population"
+        ) from None
+
+
 Population = Annotated[
-    float | None, typer.Option("--population", metavar="N", help="In place of the fit file's.")
+    float | None, typer.Option("--population", metavar="N", parser=people, help="In place of the fit file's.")
 ]
 Cores = Annotated[int | None, typer.Option("--cores", metavar="N", help="How many to use. Default: all.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

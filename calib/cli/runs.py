@@ -1,5 +1,6 @@
 """The commands that make, open and build on runs."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,15 +67,17 @@ def update(
     """
     from calib.report.update_words import unchanged_sentence
 
-    parent = calib.load(run)
-    sources = options.sources_from(data)
+    parent, sources = calib.load(run), options.sources_from(data)
+    known = (parent.path, parent._latest_update)
     child = parent.update(
         out=out, seed=seed, until=until, data=sources, download=download, cores=cores, progress=not quiet
     )
-    if child is not parent:
+    if child.path not in known:
         return _show(child)
-    say(unchanged_sentence(parent.summary, parent._fitted.setup.file.end if until is None else None))
-    raise typer.Exit(0 if parent.converged else NOT_CONVERGED)
+    inputs = child._fitted.inputs
+    say(unchanged_sentence(child.summary, inputs.setup.file.end if until is None else None))
+    note(f"The newest run is {child.path}, of {inputs.fit_path}.")
+    raise typer.Exit(0 if child.converged else NOT_CONVERGED)
 
 
 def resume(run: options.RunName, cores: options.Cores = None, quiet: options.Quiet = False) -> None:
@@ -116,7 +119,8 @@ def report(
         for name in opened.plots:
             save(opened.plot(name), plots / f"{name}.{kind}")
         note(f"Saved {len(opened.plots)} plots in {plots}.")
-    say(str(page := opened.report()))
+    page = opened.path / "report.html"
+    say(str(page if page.exists() and not os.access(opened.path, os.W_OK) else opened.report()))
     if browse:
         import webbrowser
 
@@ -200,9 +204,12 @@ def _show(run: "Run", every_knot: bool = False, as_json: bool = False) -> None:
     else:
         say("\n\n".join(filter(None, [update_text(run.summary), run_text(run.summary, every_knot)])))
     for name, series in run._fitted.inputs.series.items():
+        note(f"Data for {name}: {series.label}; {len(series.value):,} reports.")
         for line in in_brief(series.findings):
             note(f"Note on {name}: {line}")
     warn(run.warnings)
+    if latest := run._latest_update:
+        note(f"This run has since been updated: see {latest}")
     note(f"Report: {run.path / 'report.html'}")
     if not run.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -41,7 +41,8 @@ def new(
     ] = None,
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="dmy or mdy, if unclear.")] = None,
     population: Annotated[
-        float | None, typer.Option(metavar="N", help="Known for Nigeria and its states.")
+        float | None,
+        typer.Option(metavar="N", parser=options.people, help="Known for Nigeria and its states."),
     ] = None,
     copy_model: Annotated[
         bool, typer.Option("--copy-model", help="Also write the model file, to edit.")
@@ -56,4 +57,7 @@ def new(
         date_format=date_format, population=population, copy_model=copy_model,
     )  # fmt: skip
     say(str(path))
+    for line in path.read_text(encoding="utf-8").splitlines():
+        if line.startswith(("model =", "start =", "population =", "[observe.")):
+            note(f"  {line}")
     note(f'Read its comments, then run: calib fit "{path}"')

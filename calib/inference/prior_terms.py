@@ -27,6 +27,6 @@ def log_prior_terms(space: Space, values: Floats) -> dict[str, Floats]:
             slope += np.log1p(-own) if prior.family == "beta" else 0
             terms[space.names[first]] = FAMILIES[prior.family].log_kernel(own, *prior.arguments) + slope
             if isinstance(slot, slice):
-                steps = np.diff(np.log(values[:, slot]), axis=1) / estimate.step_sd
-                terms[name + STEPS] = -0.5 * (steps**2).sum(axis=1)
+                steps = np.diff(np.log(values[:, slot]), axis=1).T / estimate.step(space.named(values))
+                terms[name + STEPS] = -0.5 * (steps**2).sum(axis=0)
     return terms

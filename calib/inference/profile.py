@@ -74,6 +74,7 @@ class Likelihood(Residuals):
         if not self.is_step.any():
             return height
         slopes = self.jacobian(point)[:-1, self.is_step]
+        height -= float(np.log(self.stretches(point[None])).sum())
         return height - float(np.linalg.slogdet(slopes.T @ slopes)[1]) / 2
 
     def standardised(self, points: Floats) -> Floats:

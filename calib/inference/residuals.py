@@ -50,12 +50,20 @@ class Residuals:
         return slopes
 
     def log_prior(self, points: Floats, density: Floats) -> Floats:
-        """The prior's share of the target, given its log `density`. A subclass may leave parts out."""
-        return density
+        """The prior's share of the target, given its log `density`. A subclass may leave parts out.
+
+        Steps between knots are measured in their own sds. Else a `step_sd` that can shrink would, for the
+        density that a straight path then has, though there is almost no probability there.
+        """
+        return density + np.log(self.stretches(points)).sum(axis=0)
 
     def standardised(self, points: Floats) -> Floats:
         """Rows whose squares are roughly -2 × `log_prior`, shape (rows, points)."""
-        return ((points - self.centre) @ self.whitening).T
+        return ((points - self.centre) @ self.whitening).T / self.stretches(points)
+
+    def stretches(self, points: Floats) -> Floats:
+        space = self.problem.space
+        return space.stretches(space.unpack(points)[0]) if space.has_step_rules else np.ones((1, 1))
 
     def log_target(self, points: Floats) -> Floats:
         return (OFFSET - (self(points) ** 2).sum(axis=0)) / 2

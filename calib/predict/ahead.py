@@ -16,7 +16,7 @@ Periods = Mapping[str, tuple[Floats, Floats]]
 def drifted(setup: Setup, draws: Draws, horizon: float, random: np.random.Generator) -> Draws:
     """`draws` with knots up to `horizon`: those beyond the fit's go on with its random walk."""
     return {
-        name: each.extended(draws[name], len(each.knot_times(horizon)), random) if each.every else draws[name]
+        name: each.extended(draws, len(each.knot_times(horizon)), random) if each.every else draws[name]
         for name, each in setup.estimates.items()
     }
 

@@ -30,7 +30,7 @@ class Reproduction:
         parts = []
         for part in self._batches(draws):
             values = values_at_start(self._start, part)
-            growth = self.next_generation.growth(values)
+            growth = self.next_generation.growth(values, keep_immune=True)
             parts.append(
                 {
                     "R0": self.next_generation.basic(values),

@@ -1,7 +1,7 @@
 """An estimated parameter, and its path through time."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,7 @@ class Estimate:
     prior: Prior
     every: float | None = None
     step_sd: float = 0.0
+    """If it depends on other estimates, its value at their priors' medians."""
     onset: float = 0.0
     """The time from which the estimate applies."""
     before: sympy.Expr | None = None
@@ -37,6 +38,8 @@ class Estimate:
     about: str = ""
     range: tuple[float, float] = (0.0, math.inf)
     """What later knots are cut to. The prior's own limits hold for the first alone."""
+    step_rule: Callable[[Draws], Floats] | None = None
+    """Gives `step_sd` for each draw, if it depends on other estimates."""
 
     @property
     def varies(self) -> bool:
@@ -56,17 +59,20 @@ class Estimate:
         left = np.minimum(position.astype(int), len(values) - 2)
         return values[left] * (values[left + 1] / values[left]) ** (position - left)[:, None]
 
-    def step_limits(self, previous: Floats) -> tuple[Floats, Floats]:
+    def step(self, draws: Draws) -> Floats | float:
+        return self.step_sd if self.step_rule is None else self.step_rule(draws)
+
+    def step_limits(self, previous: Floats, step: Floats | float) -> tuple[Floats, Floats]:
         """The chance that an uncut step from `previous` ends below the low and the high end of the range."""
         with np.errstate(divide="ignore"):
-            low, high = (special.ndtr(np.log(end / previous) / self.step_sd) for end in self.range)
+            low, high = (special.ndtr(np.log(end / previous) / step) for end in self.range)
         return low, high
 
-    def extended(self, knots: Floats, count: int, random: np.random.Generator) -> Floats:
-        """`knots` (knots, draws), cut to `count` rows or carried on by the random walk."""
-        rows = list(knots[:count])
+    def extended(self, draws: Draws, count: int, random: np.random.Generator) -> Floats:
+        """Its knots in `draws`, cut to `count` rows or carried on by the random walk."""
+        rows, step = list(np.atleast_2d(draws[self.name])[:count]), self.step(draws)
         while len(rows) < count:
-            low, high = self.step_limits(rows[-1])
+            low, high = self.step_limits(rows[-1], step)
             chance = low + (high - low) * random.uniform(1e-12, 1 - 1e-12, len(rows[-1]))
-            rows.append(rows[-1] * np.exp(self.step_sd * special.ndtri(chance)))
+            rows.append(rows[-1] * np.exp(step * special.ndtri(chance)))
         return np.array(rows)

@@ -5,14 +5,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 import sympy
 
+from calib.arrays import Floats
 from calib.errors import InputError, located, suggest
 from calib.model.expression import expand_definitions, names_in, number, parse_expression, substitute, symbol
 from calib.model.model import Model
 from calib.model.schema import check_name
 from calib.problem.clock import Clock
-from calib.problem.estimate import Estimate
+from calib.problem.estimate import Draws, Estimate
 from calib.problem.noise import NOISES
 from calib.problem.priors import parse_prior
 from calib.problem.schema import EstimateEntry, FitFile, ObserveEntry
@@ -50,15 +52,21 @@ class _Builder:
         earlier = {name: written.pop(name, None) for name in estimates}
         paper_values = {name: self.fixed.pop(name, None) for name in estimates}
         derived = self.settle(written)
+        linked = {name: body for name, body in written.items() if body.free_symbols}
         initial, infected = self.initial()
         reporting = {name: self.reporting(name, entry) for name, entry in self.file.observe.items()}
         setup = Setup(
             self.file, origin, self.model, self.clock, estimates, self.fixed,
-            {name: written[name] for name in derived}, derived, initial, infected, reporting,
+            linked, derived, initial, infected, reporting,
         )  # fmt: skip
         for name, estimate in estimates.items():
             before = self.before(name, earlier[name], paper_values[name], setup)
             estimates[name] = replace(estimate, before=before if estimate.onset > 0 else None)
+        for name, entry in self.entries.items():
+            if entry.step_sd is not None:
+                step = self.parse(entry.step_sd, f"estimate.{name}.step_sd")
+                with located(None, f"estimate.{name}.step_sd"):
+                    estimates[name] = _with_step(estimates[name], step, setup)
         self.check_all_used()
         _check_values(setup)
         return setup
@@ -127,9 +135,11 @@ class _Builder:
             low = max(low, 0.0)
         with located(None, f"{place}.prior"):
             prior = parse_prior(entry.prior, low, high)
+        if prior.family == "beta":
+            high = min(high, 1.0)  # It is a fraction, and so are its later knots.
         with located(None, f"{place}.from"):
             onset = 0.0 if entry.onset is None else max(0.0, self.clock.beginning_of(entry.onset))
-        return Estimate(name, prior, entry.every, entry.step_sd or 0.0, onset, None, entry.about, (low, high))
+        return Estimate(name, prior, entry.every, 0.0, onset, None, entry.about, (low, high))
 
     def before(
         self, name: str, given: sympy.Expr | None, value: float | None, setup: Setup
@@ -208,6 +218,21 @@ class _Builder:
                         + suggest(name, self.model.parameters),
                         place=f"{section}.{name}",
                     )
+
+
+def _with_step(estimate: Estimate, step: sympy.Expr, setup: Setup) -> Estimate:
+    if setup.varies(step):
+        raise InputError("cannot change over time. Use constant parameters.")
+    names, evaluate = setup.estimates_in(step), setup.evaluator([step])
+    medians = {name: setup.estimates[name].prior.quantile(np.array(0.5)) for name in names}
+    if not 0 < (usual := float(evaluate(medians)[0])) <= 10:
+        raise InputError(f"is {usual:g}. Make it above 0 and at most 10; 0.2 gives steps of about 20%.")
+
+    def rule(draws: Draws) -> Floats:
+        steps = evaluate({name: draws[name] for name in names})[..., 0]
+        return np.where(steps > 0, steps, np.nan)
+
+    return replace(estimate, step_sd=usual, step_rule=rule if names else None)
 
 
 def _weekday_names(observable: str) -> list[str]:

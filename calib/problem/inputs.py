@@ -57,6 +57,10 @@ class Inputs:
         )
 
     @property
+    def fit_path(self) -> Path:
+        return Path(self.folder, Path(self.fit_origin).name)
+
+    @property
     def horizon(self) -> float:
         """The time at which the data end."""
         return float(max(each.end[-1] for each in self.series.values()) - self.setup.clock.origin)

@@ -24,6 +24,12 @@ class Problem:
         ]
         self.observed = {name: series.value[:, None] for name, series in inputs.series.items()}
         self.forward = forward_for(self.setup, self.observers)
+        infected, integrated = self.setup.model.infected, self.forward.solver.system.states
+        if infected and set(infected).isdisjoint(integrated):
+            mend = (
+                "nobody is infected at the start, or ever. Add [initial] with infected = 10, or an estimate."
+            )
+            raise InputError(mend, self.setup.origin, "initial")
         self.horizon = self.forward.horizon
         self.space = Space(self.setup.estimates.values(), self.horizon)
         self.tally: Counter[str] = Counter()

@@ -23,7 +23,8 @@ def as_moment(given: Any) -> Moment:
         return given
     if isinstance(given, str | int | float) and not isinstance(given, bool):
         with suppress(ValueError):
-            return dt.date.fromisoformat(str(given))
+            if "W" not in str(given):  # Python would take a week for its Monday.
+                return dt.date.fromisoformat(str(given))
         with suppress(ValueError, OverflowError):
             if abs(day := float(given)) < 1e6:
                 return day
@@ -48,7 +49,7 @@ When = Annotated[Moment, PlainValidator(as_moment)]
 class EstimateEntry(Table):
     prior: str
     every: Number | None = Field(default=None, ge=1)
-    step_sd: Number | None = Field(default=None, gt=0, le=10)
+    step_sd: Expression | None = None
     onset: When | None = Field(default=None, alias="from")
     range: Range = Field(default=[-math.inf, math.inf])
     about: str = ""

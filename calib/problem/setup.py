@@ -46,9 +46,9 @@ class Setup:
     estimates: Mapping[str, Estimate]
     fixed: Mapping[str, float]
     written: Mapping[str, sympy.Expr]
-    """The entries of `[set]` that depend on estimates or on time."""
+    """The entries of `[set]` that name other parameters, or time."""
     derived: Mapping[str, sympy.Expr]
-    """The same, in fixed names, estimates and `t` alone."""
+    """Those that depend on estimates or on time, in fixed names, estimates and `t` alone."""
     initial: Mapping[str, sympy.Expr]
     infected: sympy.Expr | None
     reporting: Mapping[str, Reporting]
@@ -112,6 +112,7 @@ class Setup:
 
         flag = Estimate(SWITCH, Prior("uniform", (0, 1), 0, 1), onset=time, before=sympy.S.Zero)
         derived = {name: resolve(name) for name in (*self.written, *changes)}
+        derived = {name: body for name, body in derived.items() if body.has(switch) or name in self.derived}
         return replace(self, estimates={**self.estimates, SWITCH: flag}, derived=derived)
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from calib.arrays import Floats, Ints
-from calib.problem.estimate import Draws, Estimate
+from calib.problem.estimate import Draws, Estimate, count_of
 from calib.problem.priors import FAMILIES, Prior
 
 
@@ -74,6 +74,7 @@ class Space:
             self.slots[name] = slot = slice(first, first + knots)
             self._walks.append((estimate, slot))
         self.size = len(self.names)
+        self.has_step_rules = any(estimate.step_rule for estimate, _ in self._walks)
         self._scales = [
             (rows, Scale(kind, [self.priors[row] for row in rows]))
             for kind, rows in _grouped(map(Scale.kind_for, self.priors))
@@ -93,14 +94,28 @@ class Space:
                 density += log_slope.sum(axis=0)
             for rows, family, arguments in self._families:
                 density += family.log_kernel(x[rows], *arguments).sum(axis=0)
+            draws = {name: x[slot] for name, slot in self.slots.items()}
             for estimate, slot in self._walks:
-                logs = np.log(x[slot])
-                density -= (0.5 * ((logs[1:] - logs[:-1]) / estimate.step_sd) ** 2 + logs[1:]).sum(axis=0)
+                logs, step = np.log(x[slot]), estimate.step(draws)
+                density -= (0.5 * ((logs[1:] - logs[:-1]) / step) ** 2 + logs[1:]).sum(axis=0)
                 if estimate.range != (0, math.inf):
-                    low, high = estimate.step_limits(x[slot][:-1])
+                    low, high = estimate.step_limits(x[slot][:-1], step)
                     density -= np.log(high - low).sum(axis=0)
+            if self.has_step_rules:
+                density -= np.log(self.stretches(draws)).sum(axis=0)
         density[~np.isfinite(density)] = -np.inf
-        return {name: x[slot] for name, slot in self.slots.items()}, density
+        return draws, density
+
+    def stretches(self, draws: Draws) -> Floats:
+        """Each later knot's step sd over its usual one, and 1 for other coordinates: shape (size, draws)."""
+        ratios = np.ones((self.size, count_of(draws)))
+        for estimate, slot in self._walks:
+            ratios[slot.start + 1 : slot.stop] = estimate.step(draws) / estimate.step_sd
+        return ratios
+
+    def named(self, values: Floats) -> Draws:
+        """The inverse of `flatten`."""
+        return {name: values.T[slot] for name, slot in self.slots.items()}
 
     def flatten(self, draws: Draws) -> Floats:
         """The estimates side by side on their own scales, shape (draws, size)."""
@@ -120,16 +135,14 @@ class Space:
             name: each.prior.quantile(random.uniform(size=count)) for name, each in self.estimates.items()
         }
         for estimate, slot in self._walks:
-            draws[estimate.name] = estimate.extended(
-                draws[estimate.name][None], slot.stop - slot.start, random
-            )
+            draws[estimate.name] = estimate.extended(draws, slot.stop - slot.start, random)
         return self.pack(draws)
 
     def adopt(self, draws: Draws, random: np.random.Generator) -> Floats:
         """Points from the draws of a fit to another window; knots that it lacked follow the random walk."""
         fitted = dict(draws)
         for estimate, slot in self._walks:
-            fitted[estimate.name] = estimate.extended(draws[estimate.name], slot.stop - slot.start, random)
+            fitted[estimate.name] = estimate.extended(draws, slot.stop - slot.start, random)
         return self.pack(fitted)
 
     def whitening(self) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ def model(view: RunView) -> list[str]:
     setup = view.fitted.setup
     model, notation = setup.model, Text(setup.model)
     values = {name: f"{value:,.6g}" if value % 1 else f"{value:,.0f}" for name, value in setup.fixed.items()}
-    values |= {name: notation.write(body) for name, body in setup.written.items()}
+    values |= {name: notation.write(body) for name, body in setup.written.items() if name in setup.derived}
     units = {name: each.unit for name, each in model.parameters.items()}
     symbols = {name: each.symbol for name, each in model.parameters.items()}
     parameters = [
@@ -120,7 +120,8 @@ def reproduction(view: RunView) -> list[str]:
     same = "the same answer, within Monte Carlo error" if summary["update"] else "the same draws"
     return [
         "The run's folder holds the fit file, the model file and the data as they were fitted, and every "
-        f"draw. With the original files and the versions below, this gives {same}:",
+        "draw. Run beside the original fit file and data, not in that folder, and with the versions "
+        f"below, this gives {same}:",
         part("code", " ".join(command) + " --prior-only" * view.is_prior),
         fold(
             "Checksums (SHA-256)",

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from calib.arrays import Floats
 from calib.checks.roles import follows_infection
 from calib.errors import InputError
+from calib.model.expression import names_in, symbol
 from calib.predict.scenario import ARMS, Contrast, Outcome, compared
 from calib.problem.clock import Clock
-from calib.problem.setup import Setup
+from calib.problem.setup import SWITCH, Setup
 from calib.report import words
 from calib.report.drawing import draw_fan, limit_height, line_key, mark_one, panels, places, time_axis
 from calib.report.model_notation import Text
@@ -44,7 +45,11 @@ def scenario_result(view: RunView, contrast: Contrast) -> Result:
         f"{view.summary['title']}: what if {changes} from {first}",
         _table(clock, contrast),
         [*conclusions, scope],
-        [*words.trust_warnings(view.summary), *scenario_warnings(view, contrast)],
+        [
+            *words.trust_warnings(view.summary),
+            *_knock_ons(setup, contrast),
+            *scenario_warnings(view, contrast),
+        ],
         {"numbers": numbers, "daily": _daily(clock, contrast)},
         view.summary["converged"],
         {
@@ -55,6 +60,21 @@ def scenario_result(view: RunView, contrast: Contrast) -> Result:
             )
         },
     )
+
+
+def _knock_ons(setup: Setup, contrast: Contrast) -> list[str]:
+    """With beta = "r0 * gamma", faster recovery raises transmission too, which is seldom what was meant."""
+    acting, changed = setup.model.parameters, setup.changed(contrast.changes, 0).derived
+    return [
+        f"The fit file has {name} = {Text(setup.model).write(body)}, so {name} changes too. "
+        f"To hold it as it was, add --set {name}={name}."
+        for name, body in setup.written.items()
+        if name in acting
+        and name not in contrast.changes
+        and name in changed
+        and changed[name].has(symbol(SWITCH))
+        and names_in(setup.expanded(body)) & contrast.changes.keys() & acting.keys()
+    ]
 
 
 def _text(values: Floats, arms: Floats) -> str:

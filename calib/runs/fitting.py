@@ -10,7 +10,8 @@ from calib.inference.methods import LEAST_SQUARES, MCMC, PRIOR
 from calib.problem.inputs import Inputs, read_fit, with_data, with_overrides
 from calib.problem.problem import Problem
 from calib.runs.estimation import STARTING, stream
-from calib.runs.folder import RUNS, SUMMARY, Location, find, slug
+from calib.runs.folder import SUMMARY, Location, slug
+from calib.runs.homes import find, home_for
 from calib.runs.record import Record
 from calib.runs.run import Run, load
 from calib.runs.working import begin_run, check_options, finish_run
@@ -55,7 +56,7 @@ def fit(
     Problem(inputs).sample_prior(100, stream(seed, STARTING))
     if prior_only:
         inputs, method = replace(inputs, name=f"{inputs.name}-prior"), PRIOR
-    folder = begin_run(Record(inputs, int(seed), method), out, RUNS / inputs.name)
+    folder = begin_run(Record(inputs, int(seed), method), out, home_for(inputs.fit_path, inputs.name))
     finish_run(folder, cores, progress)
     return load(folder)
 

@@ -1,4 +1,4 @@
-"""Find, claim and write to run folders, so that nothing is overwritten or left half written."""
+"""Claim and write to run folders, so that nothing is overwritten or left half written."""
 
 import datetime as dt
 import hashlib
@@ -7,15 +7,14 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from calib.errors import InputError, suggest
-from calib.problem.inputs import name_of
+from calib.errors import InputError
 
 RUNS = Path("runs")
 RECORD, SUMMARY = "run.json", "summary.json"
@@ -89,6 +88,20 @@ def write(path: Path, content: bytes | str) -> str:
     return checksum(raw)
 
 
+def from_here(target: str, folder: Path) -> str:
+    """The way to `target` from a run's folder."""
+    try:
+        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return target
+
+
+def whereabouts(target: str, ways: Mapping[str, str], folder: Path) -> str:
+    """Where a file that a run read is now. In a project that was moved or copied, it is the new one's own."""
+    nearby = os.path.normpath(folder.resolve() / ways.get(target, target))
+    return nearby if target in ways and os.path.isfile(nearby) else target  # noqa: PTH113 (never raises)
+
+
 def checksum(raw: bytes) -> str:
     return hashlib.sha256(raw).hexdigest()
 
@@ -106,39 +119,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def runs_in(home: Path) -> list[Path]:
-    """The run folders in `home`, finished or not, the oldest first."""
-
-    def created(folder: Path) -> str:
-        try:
-            return str(json.loads((folder / RECORD).read_bytes())["created"])
-        except (OSError, ValueError, LookupError, TypeError):
-            # Placed by its age, so that a damaged run is reported and not passed over for an older one.
-            return dt.datetime.fromtimestamp(folder.stat().st_mtime, dt.UTC).isoformat()
-
-    with suppress(OSError, ValueError):
-        return sorted((path.parent for path in home.glob(f"*/{RECORD}")), key=created)
-    return []
-
-
-def candidates(run: Location) -> list[Path]:
-    """The folder itself, or else the runs of the fit of that name."""
-    path = Path(run).expanduser()
-    if path.name in (RECORD, SUMMARY, "report.html", "posterior.nc"):
-        path = path.parent
-    if any(os.path.isfile(path / name) for name in (RECORD, SUMMARY)):  # noqa: PTH113 (raises on a long name)
-        return [path]
-    named = [] if path.suffix != ".toml" and len(path.parts) > 1 else runs_in(RUNS / name_of(path))
-    return named or runs_in(path)
-
-
-def find(run: Location, finished: bool = True) -> Path:
-    """The newest of the `candidates`; among several, the newest that is (or is not) `finished`."""
-    found = candidates(run)
-    if not found:
-        known = sorted({path.parent.parent.name for path in RUNS.glob(f"*/*/{RECORD}")})
-        advice = suggest(str(run), known) if known else "Make one with `calib fit`."
-        raise InputError(f"is neither a run folder nor a fit with runs under {RUNS}{os.sep}. {advice}", run)
-    return ([folder for folder in found if (folder / SUMMARY).exists() == finished] or found)[-1]

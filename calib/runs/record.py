@@ -3,14 +3,13 @@
 import datetime as dt
 import io
 import json
-import os
 import platform
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 from zipfile import BadZipFile
 
@@ -21,7 +20,7 @@ from calib.data.csvtext import to_csv
 from calib.data.series import Finding, Series
 from calib.errors import InputError
 from calib.problem.inputs import Inputs, Overrides
-from calib.runs.folder import FIRST_FILE, RECORD, as_json, checksum, write
+from calib.runs.folder import FIRST_FILE, RECORD, as_json, checksum, from_here, whereabouts, write
 
 FORMAT = 1
 MODEL_FILE = "model.toml"
@@ -59,15 +58,24 @@ def write_record(folder: Path, record: Record) -> None:
     series = {name: asdict(each) for name, each in inputs.series.items()}
     checksums["data.json"] = write(folder / "data.json", as_json(series))
     sources = {name: _storable(source) for name, source in inputs.overrides.data.items()}
+    fit_file = str(inputs.fit_path)
+    files = [
+        fit_file,
+        *(
+            each
+            for source in sources.values()
+            for each in _listed(source)
+            if each and Path(each).is_absolute()
+        ),
+    ]
     content = {
         "format": FORMAT,
         "name": inputs.name,
         **{each.name: getattr(record, each.name) for each in fields(record) if each.name != "inputs"},
         "overrides": asdict(replace(inputs.overrides, data=sources)),
-        "fit_file": Path(inputs.fit_origin).name,
+        "fit_file": fit_file,
         "model_file": Path(inputs.model_origin).name,
-        "folder": inputs.folder,
-        "folder_from_here": _relative(inputs.folder, folder),
+        "from_here": {file: from_here(file, folder) for file in files},
         "checksums": checksums,
     }
     write(folder / RECORD, as_json(content))
@@ -80,20 +88,21 @@ def read_record(folder: Path) -> Record:
         fit_text, model_text, data = (
             read_checked(folder, name, checksums).decode() for name in (FIRST_FILE, MODEL_FILE, "data.json")
         )
-        # A project that was moved whole still has its data at the same place, seen from the run.
-        base = (
-            content["folder"]
-            if Path(content["folder"]).is_dir()
-            else folder.resolve() / content["folder_from_here"]
-        )
+
+        def found(source: Any) -> Any:
+            if isinstance(source, list):
+                return list(map(found, source))
+            return source and whereabouts(source, content["from_here"], folder)
+
+        overrides, fit_file = Overrides(**content["overrides"]), found(content["fit_file"])
         inputs = Inputs(
             content["name"],
             fit_text,
-            content["fit_file"],
+            PureWindowsPath(fit_file).name,  # It takes either kind of slash, as a run may come from anywhere.
             model_text,
             content["model_file"],
-            os.path.normpath(base),
-            Overrides(**content["overrides"]),
+            str(Path(fit_file).parent),
+            replace(overrides, data={name: found(source) for name, source in overrides.data.items()}),
             {name: _series(each) for name, each in json.loads(data).items()},
         )
         return Record(
@@ -159,15 +168,12 @@ def _series(stored: dict[str, Any]) -> Series:
     return Series(**stored)
 
 
+def _listed(source: Any) -> list[Any]:
+    return source if isinstance(source, list) else [source]
+
+
 def _storable(source: Any) -> Any:
     """A DataFrame cannot be read again, and is stored as None."""
     if isinstance(source, list):
         return source if all(isinstance(each, str) for each in source) else None
     return source if isinstance(source, str) else None
-
-
-def _relative(target: str, start: Path) -> str:
-    try:
-        return Path(os.path.relpath(target, start.resolve())).as_posix()
-    except ValueError:  # On another drive.
-        return "."

@@ -1,6 +1,7 @@
 """A finished run, and what can be asked of it."""
 
 import datetime as dt
+import re
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
@@ -25,7 +26,8 @@ from calib.report.run_view import RunView
 from calib.runs import updating
 from calib.runs.changes import any_in, changes_between
 from calib.runs.estimation import FORECASTING, stream
-from calib.runs.folder import RUNS, SUMMARY, Location, candidates, find, runs_in
+from calib.runs.folder import SUMMARY, Location
+from calib.runs.homes import candidates, descendants, find, home_for, runs_in
 from calib.runs.record import read_json, read_record, reading
 from calib.runs.results import REPORT, read_fitted, view_of, write_pages
 from calib.runs.working import begin_run, check_options, finish_run
@@ -129,7 +131,7 @@ class Run:
         cores: int | None = None,
         progress: bool = True,
     ) -> "Run":
-        """Fit the data as they are now, in a new run. If they have not changed, return this one.
+        """Fit the data as they are now, in a new run. If a run has them already, return that.
 
         `download` fetches catalogue sources and addresses again. The other arguments are `calib.fit`'s.
         """
@@ -141,6 +143,11 @@ class Run:
         changes = changes_between(record.inputs, inputs)
         if not any_in(changes, "added", "revised", "gone"):
             return self
+        updating.check_not_only_new(record.inputs, inputs)
+        if out is None and seed is None and (latest := self._latest_update):
+            done = changes_between(read_record(latest).inputs, inputs)
+            if not any_in(done, "added", "revised", "gone"):
+                return load(latest)
         seed = record.seed if seed is None else int(seed)
         following = updating.next_record(record, fitted, self.summary, self.path, inputs, changes, seed)
         folder = begin_run(
@@ -206,8 +213,15 @@ class Run:
     @property
     def _home(self) -> Path:
         """Where this fit's runs gather."""
-        name = self._record.inputs.name
-        return self.path.parent if self.path.parent.name == name else RUNS / name
+        inputs, parent = self._record.inputs, self.path.resolve().parent
+        among_its_own = re.fullmatch(rf"{re.escape(inputs.name)}(-\d+)?", parent.name)
+        return (
+            self.path.parent if among_its_own and self.path.name else home_for(inputs.fit_path, inputs.name)
+        )
+
+    @property
+    def _latest_update(self) -> Path | None:
+        return next(reversed(descendants(self._record.id, self._home)), None)
 
     def _random(self, seed: int | None) -> Any:
         check_options(seed, None)

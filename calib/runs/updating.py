@@ -48,6 +48,18 @@ def reread(inputs: Inputs, until: object, data: Any, fetch: bool, progress: Prog
     return with_data(inputs)
 
 
+def check_not_only_new(before: Inputs, after: Inputs) -> None:
+    """A file of the latest rows alone would silently take the place of the whole series."""
+    for name, old in before.series.items():
+        new = after.series[name]
+        if (lost := int((old.end < new.end[0]).sum())) > len(old.end) / 2:
+            raise InputError(
+                f"lacks the first {lost} of the run's {len(old.end)} periods. An update needs the whole "
+                "series: add the new rows to the old file, or give both, as --data OLD --data NEW.",
+                new.label,
+            )
+
+
 def next_record(
     parent: Record,
     fitted: Fitted,

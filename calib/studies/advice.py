@@ -17,10 +17,14 @@ MOST_DURATIONS = 3
 class Advice:
     transmission: dict[str, float]
     """The parameters that together scale every infection, at values that give `LIKELY_R0`."""
-    durations: list[str]
-    """The rates on which the generation time depends most."""
+    per_pair: bool
+    """Whether they are for each pair of people, and so must shrink as the population grows."""
+    durations: dict[str, float]
+    """The rates on which the generation time depends most, each with the power by which it does."""
     switched_off: list[str]
     """Rates, such as vaccination's, that would empty the susceptible compartments."""
+    births: dict[str, sympy.Expr]
+    """The recruitment parameter, if there is one, and the death rate that it should balance."""
     generation_time: float
 
 
@@ -31,24 +35,30 @@ def advise(model: Model, population: float) -> Advice:
     values = model.values | {name: size * share for name, size in model.initial.items()}
     rates = _scaling([flow.rate for flow in model.flows if flow.infection], model)
     r0 = float(linear.basic(values))
-    factor = LIKELY_R0 / r0 if 0 < r0 < math.inf else 1.0
+    doubled = float(linear.basic(values | {name: 2 * values[name] for name in model.compartments}))
 
     def generation_time(name: str | None = None) -> float:
         return float(linear.growth(values | ({name: 1.01 * values[name]} if name else {})).generation_time)
 
-    usual = generation_time()
-    free = [name for name in _rates(model) if name not in rates and name in linear.names]
-    weights = {name: 100 * abs(generation_time(name) / usual - 1) for name in free} if usual > 0 else {}
-    durations = sorted((name for name in weights if weights[name] > 0.1), key=lambda name: -weights[name])
+    leaving = [flow for flow in model.flows if flow.source in model.susceptible and not flow.infection]
+    deaths = [flow.rate / symbol(flow.source) for flow in leaving if flow.source and flow.target is None]
     protecting = [
-        flow.rate
-        for flow in model.flows
-        if flow.source in model.susceptible and flow.target not in (None, *model.susceptible, *model.infected)
+        flow.rate for flow in leaving if flow.target not in (None, *model.susceptible, *model.infected)
     ]
+    arriving = [flow.rate for flow in model.flows if flow.source is None and flow.target in model.susceptible]
+    recruitment = [] if names_in(*arriving, *deaths) - set(model.parameters) else _scaling(arriving, model)
+    usual = generation_time()
+    free = [name for name in _rates(model) if name in linear.names - {*rates, *names_in(*deaths)}]
+    powers = {name: 100 * (generation_time(name) / usual - 1) for name in free} if usual > 0 else {}
+    durations = sorted(
+        (name for name in powers if abs(powers[name]) > 0.1), key=lambda name: -abs(powers[name])
+    )
     return Advice(
-        {name: factor * values[name] for name in rates},
-        durations[:MOST_DURATIONS],
+        {name: values[name] * (LIKELY_R0 / r0 if 0 < r0 < math.inf else 1) for name in rates},
+        doubled > 1.9 * r0,
+        {name: powers[name] for name in durations[:MOST_DURATIONS]},
         [name for name in _scaling(protecting, model) if name not in linear.names],
+        {recruitment[0]: deaths[0]} if len(recruitment) == len(deaths) == 1 else {},
         usual if 0 < usual < math.inf else 7.0,
     )
 

@@ -133,23 +133,34 @@ def _estimates(model: "Model", series: Series, population: float | None) -> list
     ]
     if not model.infected:
         return heading + [_prior(name, value, 1) for name, value in model.values.items() if value > 0]
-    population = population or _population(series)
+    known = population or _population(series)
+    population = known or population_of(NIGERIA) or 1
     advice, span = advise(model, population), series.end[-1] - series.begin[0]
-    rates, values = (
-        advice.transmission,
-        dict.fromkeys(advice.switched_off, "0  # Would protect people; set it if it applied."),
-    )
-    name, median = next(iter(rates.items()), (None, 1.0))
-    if len(rates) > 1:
+    values = dict.fromkeys(advice.switched_off, "0  # Would protect people; set it if it applied.")
+    values |= {
+        name: f'"({rate}) * population"  # Births balance deaths.' for name, rate in advice.births.items()
+    }
+    name, median = next(iter(advice.transmission.items()), (None, 1.0))
+    if len(advice.transmission) > 1 or advice.per_pair:
         name, median = _unused("transmission", model), 1.0
-        values |= {rate: f'"{value:.3g} * {name}"' for rate, value in rates.items()}
+        size, shared = (population, " / population") if advice.per_pair else (1, "")
+        values |= {
+            rate: f'"{value * size:.3g} * {name}{shared}"' for rate, value in advice.transmission.items()
+        }
     every = 14 * math.ceil(span / (14 * MOST_KNOTS))
-    step_sd = min(max(0.006 * advice.generation_time * math.sqrt(every), 0.05), 0.5)
-    knots = f", every = {every}, step_sd = {step_sd:.2g}" if span > 28 else ""
+    step_sd = f"{min(max(0.006 * advice.generation_time * math.sqrt(every), 0.05), 0.5):.2g}"
+    stretch = "".join(
+        f" * ({model.values[rate]:.3g} / {rate})**{-power:.2g}" for rate, power in advice.durations.items()
+    )
+    knots = f', every = {every}, step_sd = "{step_sd}{stretch}"' if span > 28 else ""
+    about_knots = [
+        "# It has a knot `every` so many days. `step_sd` is how far it moves between them: change only its",
+        "# first number. The rest ties it to the generation time, which a fixed one would distort.",
+    ]
     seed, days = _unused("seed", model), series.end[0] - series.begin[0]
     infected = abs(series.value[:3].mean()) * (1 if series.is_level else advice.generation_time / days)
     return [
-        f"population = {round(population):_}",
+        f"population = {round(population):_}" + ("" if known else "  # NIGERIA'S, AS A GUESS. Correct it."),
         "",
         "# Values that replace the model's own.",
         "[set]",
@@ -158,7 +169,8 @@ def _estimates(model: "Model", series: Series, population: float | None) -> list
         "[initial]",
         f'infected = "{seed}"  # Everyone else is susceptible.',
         *heading,
-        "# Transmission." + (" It changes over time, with a knot `every` so many days." if knots else ""),
+        "# The rate of transmission.",
+        *(about_knots if knots else []),
         *([_prior(name, median, 0.6, knots)] if name else []),
         "# People infected on the first day.",
         _prior(seed, max(infected, 1), 2),
@@ -181,7 +193,7 @@ def _observation(observable: str, series: Series, settings: dict[str, Any]) -> l
         "# How far reports scatter about the model." + (" A lower size is noisier." if counts else ""),
         _prior(f"{observable}_{key}", median, 1),
         "",
-        f"[observe.{observable}]",
+        f"[observe.{observable}]" + _remark(f"Reads {series.label}. To read another column, add `column`."),
         *(f"{name} = {_quoted(each)}" for name, each in settings.items()),
         *(["every = 7  # Weekly sums, which smooth out weekends."] if daily else []),
         f'noise = "{noise}"',
@@ -189,14 +201,14 @@ def _observation(observable: str, series: Series, settings: dict[str, Any]) -> l
     ]
 
 
-def _population(series: Series) -> float:
+def _population(series: Series) -> float | None:
     place = series.place or ""
     if (known := population_of(place)) and (place == NIGERIA or not series.is_country):
         return known
     warnings.warn(
-        "The population is not known, so Nigeria's is written. Correct it if it differs.", TrustWarning, 4
+        "The population is not known, so Nigeria's is written. Correct it in fit.toml.", TrustWarning, 4
     )
-    return population_of(NIGERIA) or 1
+    return None
 
 
 def _prior(name: str, median: float, sd: float, more: str = "") -> str:

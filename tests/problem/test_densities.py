@@ -59,6 +59,26 @@ def test_knots_in_a_range_leave_the_first_knot_its_own_prior():
     assert np.average(draws["p"][0], weights=np.exp(density)) == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_step_sd_may_be_an_estimate(problem_of):
+    space = problem_of("""
+        format = 1
+        model = "sir"
+        start = 1978-01-22
+        [estimate]
+        beta = { prior = "lognormal(2, 0.5)", every = 5, step_sd = "2 * wobble" }
+        wobble = { prior = "lognormal(0.1, 0.4)" }
+        [observe.in_bed]
+        data = "boarding-school-1978"
+        noise = "poisson"
+    """).space
+    points = space.sample_prior(3000, np.random.default_rng(3))
+    steps = np.diff(points[:, :-1]).T
+    exact = stats.norm(np.log([2, 0.1]), [0.5, 0.4]).logpdf(points[:, [0, -1]]).sum(axis=1)
+    exact += stats.norm(0, 2 * np.exp(points[:, -1])).logpdf(steps).sum(axis=0)
+    assert np.ptp(space.unpack(points)[1] - exact) < 1e-9
+    assert stats.kstest((steps / (2 * np.exp(points[:, -1]))).ravel(), "norm").pvalue > 0.01
+
+
 def exact_noise(name, mean, spread):
     return {
         "poisson": stats.poisson(mean),

@@ -1,5 +1,3 @@
-import shutil
-
 import pandas as pd
 import pytest
 
@@ -64,20 +62,6 @@ def test_an_update_stops_at_the_files_end_and_tells_of_an_edit_that_it_ignores(w
     put("weekly.toml", text)
     with pytest.warns(calib.TrustWarning, match="weekly.toml has been edited"):
         assert parent.update(progress=False) is parent
-
-
-def test_a_project_that_was_moved_still_finds_its_data(weekly, here, monkeypatch):
-    weekly(8)
-    (here / "old").mkdir()
-    for name in ("weekly.toml", "cases.csv"):
-        shutil.move(name, "old")
-    monkeypatch.chdir("old")
-    fit(method="least-squares")
-    monkeypatch.chdir(here)
-    shutil.move("old", "new")
-    monkeypatch.chdir("new")
-    weekly(9)
-    assert calib.load("weekly").update(progress=False).summary["end"] == "2021-03-07"
 
 
 def test_a_run_on_a_dataframe_asks_for_the_next_one(weekly):

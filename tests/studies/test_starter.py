@@ -9,11 +9,12 @@ from calib.runs.fitting import gather
 
 
 @pytest.mark.parametrize("model", shipped_names("models"))
-def test_a_new_fit_of_any_shipped_model_centres_r0_on_a_likely_value(here, model):
-    inputs = gather(calib.new("mine", model=model))
+def test_a_new_fit_of_any_shipped_model_centres_r0_in_any_population(here, model):
+    inputs = gather(calib.new("mine", model=model), population=40_000)
     space = Problem(inputs).space
     medians, _ = space.unpack(space.whitening()[0][None])
     assert Reproduction(inputs.setup).basic(medians)[0] == pytest.approx(1.8, rel=0.02)
+    assert inputs.setup.fixed.get("Lambda", 0) < 0.02 * 40_000
 
 
 def test_a_new_fit_of_a_users_sheet_runs_and_updates_by_its_folders_name(here, command, no_pages):

@@ -1,0 +1,95 @@
+"""Where each fit's runs gather, and which run a name means."""
+
+import datetime as dt
+import itertools
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from calib.errors import InputError, suggest
+from calib.locations import shipped_names
+from calib.problem.inputs import name_of
+from calib.runs.folder import RECORD, RUNS, SUMMARY, Location, whereabouts
+
+
+def home_for(fit: Path, name: str, root: Path = RUNS) -> Path:
+    """`root`/`name`, or `name`-2 and so on if that holds the runs of another fit file."""
+    homes = (root / (name if count == 1 else f"{name}-{count}") for count in itertools.count(1))
+    return next(
+        home for home in homes if not (runs := runs_in(home)) or _could_be_of(runs[-1], fit.resolve())
+    )
+
+
+def _could_be_of(run: Path, fit: Path) -> bool:
+    if (other := _fit_of(run)) is None or other == fit:
+        return True
+    # Each install has its own copy of the shipped fits.
+    return all(each.parent.name == "fits" and each.stem in shipped_names("fits") for each in (fit, other))
+
+
+def _fit_of(run: Path) -> Path | None:
+    """A run's fit file, if that can still be found."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        record = json.loads((run / RECORD).read_bytes())
+        return Path(whereabouts(record["fit_file"], record["from_here"], run)).resolve(strict=True)
+    return None
+
+
+def _runs_of(fit: Path) -> list[Path]:
+    """Looked for here, beside the fit file and one folder up; and under any name, as folders get renamed."""
+    for root in (RUNS, *(folder / RUNS for folder in fit.parents[:2])):
+        if found := runs_in(home_for(fit, name_of(fit), root)):
+            return found
+        for home in sorted(root.glob("*")):
+            if (found := runs_in(home)) and _fit_of(found[-1]) == fit:
+                return found
+    return []
+
+
+def runs_in(home: Path) -> list[Path]:
+    """The run folders in `home`, finished or not, the oldest first."""
+
+    def created(folder: Path) -> str:
+        try:
+            return str(json.loads((folder / RECORD).read_bytes())["created"])
+        except (OSError, ValueError, LookupError, TypeError):
+            # Placed by its age, so that a damaged run is reported and not passed over for an older one.
+            return dt.datetime.fromtimestamp(folder.stat().st_mtime, dt.UTC).isoformat()
+
+    with suppress(OSError, ValueError):
+        return sorted((path.parent for path in home.glob(f"*/{RECORD}")), key=created)
+    return []
+
+
+def candidates(run: Location) -> list[Path]:
+    """The folder itself, or else the runs of the fit that has that path or name."""
+    path = Path(run).expanduser()
+    if path.name in (RECORD, SUMMARY, "report.html", "posterior.nc"):
+        path = path.parent
+    if any(map(os.path.isfile, (path / RECORD, path / SUMMARY))):
+        return [path]
+    for fit in filter(os.path.isfile, (path, path / "fit.toml")):
+        return _runs_of(fit.resolve())
+    return (runs_in(RUNS / name_of(path)) if len(path.parts) == 1 else []) or runs_in(path)
+
+
+def find(run: Location, finished: bool = True) -> Path:
+    """The newest of the `candidates`; among several, the newest that is (or is not) `finished`."""
+    found = candidates(run)
+    if not found:
+        known = sorted({path.parent.parent.name for path in RUNS.glob(f"*/*/{RECORD}")})
+        advice = suggest(str(run), known) if known else "Make one with `calib fit`."
+        raise InputError(f"is neither a run folder nor a fit with runs under {RUNS}{os.sep}. {advice}", run)
+    return ([folder for folder in found if (folder / SUMMARY).exists() == finished] or found)[-1]
+
+
+def descendants(run_id: str, home: Path) -> list[Path]:
+    """The finished runs in `home` that were updated from that run, or from one that was; the oldest first."""
+    found = []
+    for folder in runs_in(home):
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            history = json.loads((folder / RECORD).read_bytes())["history"]
+            if (folder / SUMMARY).exists() and any(entry["id"] == run_id for entry in history):
+                found.append(folder)
+    return found
