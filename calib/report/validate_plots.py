@@ -26,6 +26,7 @@ def plot_ranks(ranks: pd.DataFrame, table: pd.DataFrame) -> Figure:
         own = ranks["rank"][ranks["quantity"] == row.quantity]
         shade = axes.axhspan(*band, color=FAINT)
         axes.hist(own, bins, range=(0, 1), color=BLUE if row.calibrated else VERMILION, rwidth=0.85)
+        axes.axhline(band[0], color=FAINT, linewidth=0.8)
         level = axes.axhline(count / bins, color=GREY, linestyle="--", linewidth=1)
         axes.set(title=f"{row.quantity}\n{row.fault}".strip(), xlim=(0, 1), xticks=[0, 0.5, 1])
         axes.grid(False)
@@ -60,6 +61,8 @@ def plot_recovery(ranks: pd.DataFrame) -> Figure:
         axes.set(xscale="log", yscale="log")
     plain_ticks(axes.xaxis)
     plain_ticks(axes.yaxis)
+    if axes.get_yscale() == "log" and ends[1] < 100 * ends[0]:
+        axes.locator_params(subs=(1, 2, 5))
     axes.set(xlabel=f"True {name}", ylabel=f"Estimated {name}")
     axes.legend(loc="upper left")
     return figure
