@@ -4,7 +4,8 @@ import numpy as np
 
 from calib.predict.fitted import Fitted
 from calib.predict.reproduction import values_at_start
-from calib.problem.inputs import Inputs, window_end
+from calib.problem.inputs import Inputs
+from calib.problem.observed import window_end
 from calib.problem.start import Start
 
 FEW_DRAWS = 200

@@ -23,8 +23,8 @@ from calib.problem.problem import Problem
 from calib.progress import Progress, silent
 
 APPROXIMATE_DRAWS = 4000
-STARTING, SAMPLING, PREDICTING, FORECASTING = range(4)
-"""Each use of the seed has its own stream."""
+STARTING, PREDICTING, FORECASTING = 0, 2, 3
+"""Each use of the seed has its own stream. The sampler's is 1."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from typing import Any
 from calib.data.places import canonical_place
 from calib.errors import InputError, suggest
 from calib.inference.methods import LEAST_SQUARES, MCMC, PRIOR
-from calib.problem.inputs import Inputs, read_fit, with_data, with_overrides
+from calib.problem.inputs import Inputs, read_fit, with_overrides
+from calib.problem.observed import with_data
 from calib.problem.problem import Problem
 from calib.runs.estimation import STARTING, stream
 from calib.runs.folder import SUMMARY, Location, slug

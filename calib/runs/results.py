@@ -2,13 +2,16 @@
 
 import io
 import json
+import sys
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from calib.data.places import canonical_place
 from calib.predict.fitted import Fitted
 from calib.report.run_view import RunView
 from calib.runs.estimation import FORECASTING, Outcome, stream
@@ -21,10 +24,13 @@ POSTERIOR, REPORT = "posterior.nc", "report.html"
 def write_results(folder: Path, record: Record, outcome: Outcome) -> None:
     """Finish a run. Until the last line, it is still unfinished and can be resumed."""
     buffer = io.BytesIO()
-    xr.DataTree.from_dict(dict(outcome.fitted.groups)).to_netcdf(buffer, engine="h5netcdf")
+    with _local_locks():
+        xr.DataTree.from_dict(dict(outcome.fitted.groups)).to_netcdf(buffer, engine="h5netcdf")
     checksums = {POSTERIOR: write(folder / POSTERIOR, buffer.getvalue())}
     inputs = record.inputs
-    heading = {"format": FORMAT, "name": inputs.name, "title": inputs.setup.file.title or inputs.name}
+    title = inputs.setup.file.title or inputs.name
+    title += f" ({canonical_place(inputs.overrides.place)})" if inputs.overrides.place else ""
+    heading = {"format": FORMAT, "name": inputs.name, "title": title}
     window = {"start": inputs.setup.clock.label(0), "end": inputs.setup.clock.last_day(inputs.horizon)}
     details = {"data": _data_used(record), "update": record.update, "checksums": checksums}
     text = as_json(heading | window | outcome.summary | details)
@@ -55,6 +61,12 @@ def read_fitted(folder: Path, record: Record, summary: Mapping[str, Any]) -> Fit
     raw = read_checked(folder, POSTERIOR, summary["checksums"])
     with reading(folder, POSTERIOR), xr.open_datatree(io.BytesIO(raw), engine="h5netcdf") as tree:
         return Fitted(record.inputs, {name: node.to_dataset().load() for name, node in tree.children.items()})
+
+
+def _local_locks() -> AbstractContextManager[Any]:
+    """With Dask about, xarray would ask its scheduler to lock a file that is only in memory, and fail."""
+    dask = sys.modules.get("dask")
+    return dask.config.set(scheduler="synchronous") if dask else nullcontext()
 
 
 def _data_used(record: Record) -> dict[str, Any]:

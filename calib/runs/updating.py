@@ -16,7 +16,8 @@ from calib.errors import InputError, TrustWarning
 from calib.inference.methods import MCMC
 from calib.inference.starting import Earlier
 from calib.predict.fitted import Fitted
-from calib.problem.inputs import Inputs, with_data, with_overrides
+from calib.problem.inputs import Inputs, with_overrides
+from calib.problem.observed import with_data
 from calib.progress import Progress
 from calib.runs.changes import Changes, against_forecast, any_in
 from calib.runs.estimation import FORECASTING, stream

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError, located, suggest
+from calib.inference.methods import LEAST_SQUARES, MCMC
 from calib.predict.forecast import QUANTILES, check_weeks, forecast_table
-from calib.problem.inputs import Inputs, with_data, with_overrides
+from calib.problem.inputs import Inputs, with_overrides
+from calib.problem.observed import with_data
 from calib.progress import Progress, progress_bar
 from calib.report.backtest_table import backtest_result
 from calib.report.result import Result
-from calib.runs.estimation import FORECASTING, LEAST_SQUARES, MCMC, estimate, stream
+from calib.runs.estimation import FORECASTING, estimate, stream
 from calib.runs.fitting import DEFAULT_SEED, gather
 from calib.runs.folder import Location, write
 from calib.runs.working import check_options

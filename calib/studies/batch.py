@@ -3,21 +3,21 @@
 import datetime as dt
 import itertools
 import shutil
-import sys
 import tempfile
 import threading
 import uuid
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError
+from calib.inference.methods import MCMC
 from calib.progress import progress_bar
 from calib.report.batch_table import Member, batch_result
 from calib.report.result import Result
-from calib.runs.estimation import MCMC, estimate
+from calib.runs.estimation import estimate
 from calib.runs.fitting import DEFAULT_SEED
 from calib.runs.folder import RUNS, SUMMARY, Location, write
 from calib.runs.record import Record, current_versions, write_record
@@ -122,7 +122,7 @@ def _fit(record: Record) -> _Finished:
     """The worker draws the report too, or a whole cluster would wait for one machine to draw them all."""
     record = replace(record, versions=current_versions())
     outcome = estimate(record.inputs, record.seed, record.method, cores=1)
-    with _WRITING, _local_locks(), tempfile.TemporaryDirectory(prefix="calib-") as scratch:
+    with _WRITING, tempfile.TemporaryDirectory(prefix="calib-") as scratch:
         folder = Path(scratch)
         try:
             write_results(folder, record, outcome)
@@ -133,12 +133,6 @@ def _fit(record: Record) -> _Finished:
         paths = [path for path in folder.rglob("*") if path.is_file()]
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
     return _Finished(files, record.versions)
-
-
-def _local_locks() -> AbstractContextManager[Any]:
-    """On a Dask worker, xarray would ask the scheduler to lock a file that is only in memory, and fail."""
-    dask = sys.modules.get("dask")
-    return dask.config.set(scheduler="synchronous") if dask else nullcontext()
 
 
 def _stored(member: Member, record: Record, answer: _Finished | Failure, root: Path) -> Member:

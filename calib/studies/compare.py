@@ -21,10 +21,10 @@ from calib.checks.cross_validation import (
 from calib.checks.phrases import listed
 from calib.data.series import Series, count_text, days_text
 from calib.errors import InputError
+from calib.inference.methods import MCMC
 from calib.report.compare_plots import plot_differences, plot_ranking
 from calib.report.result import Chart, Result
 from calib.report.words import figure, interval
-from calib.runs.estimation import MCMC
 from calib.runs.folder import Location
 from calib.runs.run import Run, load
 

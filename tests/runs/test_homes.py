@@ -46,6 +46,11 @@ def test_two_fits_of_one_name_keep_their_own_runs(weekly, monkeypatch):
         assert len(run.history().table) == 1
 
 
+def test_another_place_is_named_in_the_runs_title_and_folder(here):
+    run = quick("lagos", place="abuja", until="2020-05-31")
+    assert (run.summary["title"][-5:], run.path.parent.name) == ("(FCT)", "lagos-fct")
+
+
 def test_a_fits_runs_are_found_from_inside_its_folder(weekly, monkeypatch):
     weekly(8)
     gather_in("mine")
