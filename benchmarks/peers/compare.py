@@ -3,8 +3,8 @@
     pip install ".[peers]"
     python benchmarks/peers/compare.py [SECONDS]
 
-SECONDS (default 420) is how long each of the two slow samplers may run; their time to 1,000 effective
-draws is worked out from their rate. Pinning a process to one core needs Linux or Windows.
+SECONDS (default 240) is how long each of the two slow samplers may run; their time to 1,000 effective
+draws is worked out from their rate. Every process is pinned to one core: use Linux or Windows.
 """
 
 import os
@@ -26,14 +26,13 @@ HERE = Path(__file__).parent
 R0_FOR_EACH_BETA = 2.50089
 
 
-def measured(command, core=None, **environment):
+def measured(command, core, **environment):
     """Seconds on the clock, and peak memory in MB."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(
         [sys.executable, *map(str, command)], env=os.environ | environment, stdout=subprocess.DEVNULL
     )
-    if core is not None:
-        process.cpu_affinity([core])
+    process.cpu_affinity([core])
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, process.memory_info().rss)
@@ -51,9 +50,7 @@ def judged(draws):
 
 def on_one_core(script, folder, core, seconds):
     result = folder / f"{script}.npz"
-    _, memory = measured(
-        [HERE / f"with_{script}.py", result, seconds], core, ONE_CORE="1", OMP_NUM_THREADS="1"
-    )
+    _, memory = measured([HERE / f"with_{script}.py", result, seconds], core, OMP_NUM_THREADS="1")
     with np.load(result) as saved:
         ess, _, r0 = judged(saved["draws"])
         return {
@@ -65,36 +62,37 @@ def on_one_core(script, folder, core, seconds):
         }
 
 
-def whole(script, folder):
-    """A converged fit on all cores, with an empty cache and then with a full one."""
+def whole(script, folder, core):
+    """A converged fit, with an empty cache and then with a full one."""
     times = {}
     for state in ("cold", "warm"):
         result, cache = folder / f"{script}-{state}", str(folder / f"{script}-cache")
         if script == "calib":
             command = ["-m", "calib", "fit", HERE.parent / "benchmark.toml", "--quiet", "--out", result]
-            times[state], memory = measured(command, CALIB_CACHE=cache)
+            times[state], memory = measured(command, core, CALIB_CACHE=cache)
             assert calib.load(result).converged
         else:
             times[state], memory = measured(
-                [HERE / "with_numpyro.py", result], JAX_COMPILATION_CACHE_DIR=cache
+                [HERE / "with_numpyro.py", result], core, WHOLE_FIT="1", JAX_COMPILATION_CACHE_DIR=cache
             )
             ess, r_hat, _ = judged(np.load(f"{result}.npz")["draws"])
             print(f"NumPyro, {state}: ESS {ess:.0f}, R-hat {r_hat:.3f}", file=sys.stderr)
     return {state: f"{seconds:.1f} s" for state, seconds in times.items()} | {"memory": memory}
 
 
-def main(seconds=420):
+def main(seconds=240):
     cores = psutil.Process().cpu_affinity()
-    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(min(2, len(cores))) as pool:
-        folder, fast = Path(name), ("calib", "numpyro")
-        rows = {
-            script: on_one_core(script, folder, cores[0], seconds) | whole(script, folder) for script in fast
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(1) as pool:
+        folder, rows = Path(name), {}
+        slow = {
+            script: pool.submit(on_one_core, script, folder, cores[-1], seconds)
+            for script in ("emcee", "pints")
         }
-        slow = {"emcee": cores[0], "pints": cores[-1]}
-        running = {
-            script: pool.submit(on_one_core, script, folder, core, seconds) for script, core in slow.items()
-        }
-        for script, future in running.items():
+        if len(cores) == 1:
+            pool.shutdown()
+        for script in ("calib", "numpyro"):
+            rows[script] = on_one_core(script, folder, cores[0], seconds) | whole(script, folder, cores[0])
+        for script, future in slow.items():
             row = future.result()
             rows[script] = row | dict.fromkeys(("cold", "warm"), f"about {1000 / row['rate']:,.0f} s")
     print(
