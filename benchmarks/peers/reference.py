@@ -89,6 +89,7 @@ def best_fit():
 
     start = lmfit.create_params(**{f"u{index}": value for index, value in enumerate(GUESS)})
     result = lmfit.minimize(residuals, start, epsfcn=1e-8, scale_covar=False)
+    result.covar[-1, -1] = 1 / (1 + len(CASES) / 3)  # These residuals say nothing of the size.
     return np.array(list(result.params.valuesdict().values())), result.covar
 
 

@@ -16,7 +16,7 @@ from numpyro import distributions, infer
 
 numpyro.enable_x64()
 
-WARM_UP, DRAWS = 300, 400
+WARM_UP, DRAWS = 100, 400
 
 
 def weekly_cases(logs, seed):
@@ -47,8 +47,14 @@ def model():
 
 best, covariance = reference.best_fit()
 start = infer.init_to_value(values={"point": best})
-# It is handed the least-squares covariance, which shortens its warm-up several times over.
-kernel = infer.NUTS(model, dense_mass=True, init_strategy=start, inverse_mass_matrix=jnp.array(covariance))
+# It is handed the least-squares covariance as its mass matrix, so warm-up need only find a step size.
+kernel = infer.NUTS(
+    model,
+    dense_mass=True,
+    init_strategy=start,
+    inverse_mass_matrix=jnp.array(covariance),
+    adapt_mass_matrix=False,
+)
 settings = {"num_warmup": WARM_UP, "num_samples": DRAWS, "progress_bar": False}
 if os.environ.get("WHOLE_FIT"):
     mcmc = infer.MCMC(kernel, num_chains=4, chain_method="sequential", **settings)

@@ -20,7 +20,7 @@ class ShapeMove(emcee.moves.Move):
     """Crank–Nicolson steps that would leave a mixture of `shapes`, one for each mode, unchanged.
 
     The closer that mixture is to the posterior, the longer the strides that are accepted. This is the
-    t-preconditioned step of Grumitt, Karamanis and Seljak (2024), with a choice of component added.
+    t-preconditioned step of Grumitt and others, with a choice of component added.
     """
 
     def __init__(self, shapes: list[Shape], chances: Floats) -> None:

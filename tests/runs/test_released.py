@@ -1,0 +1,49 @@
+"""Runs stored by released versions. Each must open, whole, in every later one. Never edit them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+
+RELEASED = sorted((Path(__file__).parent / "released").iterdir())
+
+
+@pytest.fixture(params=RELEASED, ids=lambda path: path.name)
+def run(request, here):
+    return calib.load(shutil.copytree(request.param, here / "moved"))
+
+
+def test_it_opens_with_everything_that_it_stored(run):
+    stored = json.loads((run.path / "summary.json").read_bytes())
+    assert {key: run.summary[key] for key in stored} == stored
+    assert {"posterior", "prior", "posterior_predictive", "log_likelihood", "observed_data"} <= set(run.draws)
+    assert float(run.posterior["R0"].mean()) == pytest.approx(stored["R0"]["mean"])
+    assert run.draws["observed_data"]["cases"].values.tolist() == pd.read_csv(run.path / "data.csv")["count"].tolist()
+
+
+def test_its_files_still_mean_the_same_model(run):
+    values = run.values_at_start(draws=10**6)
+    np.testing.assert_allclose(values["beta"] / values["gamma"], run.posterior["R0"].values.ravel())
+    means = calib.analyse(run).to_dict()
+    assert means["R0"] == pytest.approx(run.summary["R0"]["median"], rel=0.03)
+
+
+def test_it_reports_forecasts_and_recalls_its_parent(run):
+    assert "Changes since" in run.report().read_text(encoding="utf-8")
+    forecast = run.forecast(1).set_index("output_type_id")["value"]
+    assert forecast[0.025] < 402 < forecast[0.975]
+    assert "averted" in run.scenario({"beta": "beta / 2"}, weeks=2).conclusions[0]
+    assert len(run.history().table) == 2
+
+
+def test_it_can_be_updated_from_its_own_draws(run, weekly, no_pages):
+    weekly(9)
+    child = run.update(data="cases.csv", progress=False)
+    assert child.converged
+    assert child.summary["sampler"]["warm_start"]
+    assert [len(rows) for rows in child.summary["update"]["changes"]["cases"].values()] == [1, 0, 0]
