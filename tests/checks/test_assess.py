@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ from tests.checks.examples import (
     warned,
 )
 
-CONSTANT = shipped_text("four-waves").replace(", every = 14, step_sd = 0.25", "")
+CONSTANT = re.sub(r", every = .* }", " }", shipped_text("four-waves"))
 
 
 def test_the_boarding_school_draws_no_warning(school_run):

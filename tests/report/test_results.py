@@ -7,10 +7,10 @@ from calib.report.history import history_result
 from calib.report.result import Result
 
 
-def entry(folder, end, median, converged=True):
+def entry(folder, end, median, converged=True, doubted=False):
     numbers = median and {"lower": median - 0.5, "median": median, "upper": median + 0.5, "r_hat": 1.0}
     made = {"id": folder, "folder": folder, "created": "2021-01-01T10:00:00"}
-    return made | {"end": end, "converged": converged, "R0": numbers, "Rt": numbers}
+    return made | {"end": end, "converged": converged, "doubted": doubted, "R0": numbers, "Rt": numbers}
 
 
 def test_a_history_compares_only_runs_that_converged():
@@ -29,6 +29,13 @@ def test_a_history_compares_only_runs_that_converged():
     assert not history_result("Lagos", entries[:2]).converged
     good, bad = result.plot().axes[0].lines[:2]
     assert (list(good.get_ydata()), list(bad.get_ydata())) == ([2.0, 1.5], [9.0])
+
+
+def test_a_history_points_out_a_poor_fit():
+    result = history_result(
+        "Lagos", [entry("a", "2020-05-03", 2.0), entry("b", "2020-05-10", 1.8, doubted=True)]
+    )
+    assert result.warnings == ["In b, the model fitted poorly or the data did not inform R0."]
 
 
 def test_a_history_with_no_r0_is_a_list_of_runs(parse):

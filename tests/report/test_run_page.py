@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import calib
+from calib.checks.verdict import _withhold_intervals
 from calib.report import words
 from calib.report.run_evidence import r0_indices
 from calib.report.run_page import run_charts, run_files
-from calib.runs.estimation import _withhold_intervals
 
 pytestmark = pytest.mark.filterwarnings("ignore::calib.TrustWarning")
 

@@ -23,7 +23,10 @@ def test_it_opens_with_everything_that_it_stored(run):
     assert {key: run.summary[key] for key in stored} == stored
     assert {"posterior", "prior", "posterior_predictive", "log_likelihood", "observed_data"} <= set(run.draws)
     assert float(run.posterior["R0"].mean()) == pytest.approx(stored["R0"]["mean"])
-    assert run.draws["observed_data"]["cases"].values.tolist() == pd.read_csv(run.path / "data.csv")["count"].tolist()
+    assert (
+        run.draws["observed_data"]["cases"].values.tolist()
+        == pd.read_csv(run.path / "data.csv")["count"].tolist()
+    )
 
 
 def test_its_files_still_mean_the_same_model(run):
