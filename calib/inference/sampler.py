@@ -19,6 +19,7 @@ SNAPSHOTS = 16
 """Of each walker in a round. Several, so that ESS can reach its target only if walkers move."""
 LEAST_WARM_UP_ROUNDS = 3
 MOST_EXTENSIONS = 1
+MOST_BEYOND = 0.008
 EVEN_CHANCES = np.full(len(STRIDES), 1 / len(STRIDES))
 
 
@@ -75,6 +76,7 @@ class Sampler:
         points, heights = _without_strays(latest)
         settled = points[:, :, SNAPSHOTS // (2 if state.rounds == 1 else 4) :].reshape(-1, points.shape[-1])
         widening = (settled.std(axis=0) / (state.examples.std(axis=0) + 1e-300)).max()
+        spreading = _spreading(settled, state.examples)
         examples = np.concatenate([state.examples, settled]) if state.inherited_thin else settled
         state = replace(
             state, points=points, heights=heights, chances=latest.chances, **_sorted(examples, shapes)
@@ -82,12 +84,17 @@ class Sampler:
         if state.inherited_thin:
             return replace(state, kept_rounds=0, thin=state.inherited_thin, inherited_thin=0)
         memory, drift = _mixing(np.concatenate([points, heights[..., None]], axis=-1))
-        if state.rounds >= LEAST_WARM_UP_ROUNDS and memory < 5 and drift < 0.3 and widening < 1.12:
+        if (
+            state.rounds >= LEAST_WARM_UP_ROUNDS
+            and memory < 5
+            and drift < 0.3
+            and widening < 1.12
+            and not spreading
+        ):
             return replace(state, kept_rounds=0, thin=max(4, math.ceil(state.thin * memory / 1.5)))
         # A poor proposal gains more from being refitted than from a longer round.
-        return replace(
-            state, thin=state.thin if memory < 4 or widening > 1.2 else math.ceil(1.5 * state.thin)
-        )
+        refit_soon = memory < 4 or widening > 1.2 or (spreading and state.thin >= 40)
+        return replace(state, thin=state.thin if refit_soon else math.ceil(1.5 * state.thin))
 
     def _keep(self, state: State) -> State:
         snapshots = self.kept_snapshots
@@ -110,13 +117,15 @@ class Sampler:
         state = replace(state, kept_rounds=state.kept_rounds + 1)
         passed = diagnose(self.watched(state.points)).passes(self.settings.ess).all()
         again = self._cost(self.kept_snapshots, state.thin)
+        draws = state.points.reshape(-1, state.points.shape[-1])
+        if _spreading(draws, state.examples) and again <= self._left(state):
+            return replace(state, kept_rounds=0, **_sorted(draws, _shapes(state)))
         if passed or again > self._left(state):
             return replace(state, finished=True)
         if state.kept_rounds <= MOST_EXTENSIONS or 2 * again > self._left(state):
             return state
         # The moves are not good enough. These draws become warm-up, and teach better ones.
-        examples = state.points.reshape(-1, state.points.shape[-1])
-        return replace(state, kept_rounds=0, **_sorted(examples, _shapes(state)))
+        return replace(state, kept_rounds=0, **_sorted(draws, _shapes(state)))
 
     def _run(
         self, state: State, shapes: list[Shape], snapshots: int, thin: int, stage: str
@@ -168,6 +177,16 @@ def _without_strays(latest: Round) -> tuple[Floats, Floats]:
         donors = np.resize(np.flatnonzero(~strays), strays.sum())
         points[chain, strays], heights[chain, strays] = points[chain, donors], heights[chain, donors]
     return points, heights
+
+
+def _spreading(draws: Floats, examples: Floats) -> bool:
+    """Whether many draws lie beyond all that the proposal was fitted to.
+
+    A proposal follows a thin ridge only a little further than it has seen, so a tail can be cut short in
+    every ensemble alike, where R-hat cannot show it. The walkers then crowd past the old end.
+    """
+    beyond = [(draws < examples.min(axis=0)).mean(axis=0), (draws > examples.max(axis=0)).mean(axis=0)]
+    return bool(np.max(beyond) > MOST_BEYOND)
 
 
 def _mixing(values: Floats) -> tuple[float, float]:

@@ -80,6 +80,23 @@ def test_a_curved_ridge_converges_from_a_poor_start():
     np.testing.assert_allclose(draws.std(axis=0), [1, 2.01**0.5, np.exp(0.25)], rtol=0.1)
 
 
+def test_draws_are_not_kept_while_walkers_are_still_finding_a_tail():
+    random = np.random.default_rng(8)
+    cut = random.standard_normal((4000, 2))
+    cut = cut[cut[:, 0] > -1.5]
+
+    def normal(points):
+        return -0.5 * (points**2).sum(axis=1)
+
+    walkers, heights = cut[:256].reshape(4, 64, 1, 2), normal(cut[:256]).reshape(4, 64, 1)
+    state = State(walkers, heights, cut, np.zeros(len(cut), int), EVEN_CHANCES, thin=8, kept_rounds=0)
+    sampler = Sampler(normal, SamplerEntry(), 1, 1, silent, lambda points: points)
+    first = sampler.advance(state)
+    assert diagnose(first.points).passes(1000).all()
+    assert not first.finished
+    assert sampler.advance(first).finished
+
+
 def test_fifty_correlated_dimensions_converge():
     def walk(points):
         return -0.5 * (np.diff(points, prepend=0) ** 2).sum(axis=1)
