@@ -52,7 +52,8 @@ def backtest_result(
         warnings.append("These forecasts are approximate, from best fits. Leave out --method to sample.")
     first, last = map(cell_text, origins["origin"].iloc[[0, -1]])
     conclusions = [
-        *map(_sentence, totals.itertuples()),
+        # The whole comes first, and the early weeks, on which settings are chosen, last.
+        *map(_sentence, totals[::-1].sort_values("target", kind="stable").itertuples()),
         f"{len(origins)} origins, from {first} to {last}; {origins['converged'].sum()} converged.",
         "`wis` is the mean weighted interval score, and lower is better. `ratio` is `wis` over the "
         "baseline's. `cover_50` and `cover_95` are the shares of reports inside those intervals.",
