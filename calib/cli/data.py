@@ -1,10 +1,11 @@
 """`calib data`: read, check and download case data."""
 
-import re
 import sys
 from typing import Annotated, Any
 
 import typer
+
+from calib.cli.console import say
 
 app = typer.Typer(help="Read, check and download case data.", no_args_is_help=True)
 
@@ -23,11 +24,8 @@ def _setting(metavar: str, about: str, panel: str | None = None) -> Any:
 
 
 def _say(text: str, err: bool = False) -> None:
-    """Print a line in which a file's text cannot steer the terminal."""
-    stream = sys.stderr if err else sys.stdout
-    encoding = stream.encoding or "utf-8"
-    plain = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-    print(plain.encode(encoding, "replace").decode(encoding), file=stream)
+    """On one line, whatever a file's cells hold."""
+    say(text.replace("\n", " "), err)
 
 
 _SPELT, _FAULTS = "How the file is written", "Treatment of faults (the first choice is the default)"

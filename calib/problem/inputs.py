@@ -1,7 +1,7 @@
 """Gather everything that a fit reads from disk, so that the rest can run anywhere."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -113,6 +113,12 @@ def with_overrides(
         until = inputs.setup.clock.last_day(end).removeprefix("day ")
     sources = {**overrides.data, **({} if data is None else _assign(data, inputs))}
     return replace(inputs, overrides=replace(overrides, until=until, data=sources))
+
+
+def names_among(sources: Iterable[Any]) -> list[str]:
+    """The catalogue names, addresses and paths among `sources`, each of which may be a list."""
+    lists = (source if isinstance(source, list | tuple) else [source] for source in sources)
+    return [each for members in lists for each in members if isinstance(each, str)]
 
 
 def _assign(data: Any, inputs: Inputs) -> dict[str, Any]:

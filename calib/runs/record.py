@@ -19,7 +19,7 @@ import pandas as pd
 from calib.data.csvtext import to_csv
 from calib.data.series import Finding, Series
 from calib.errors import InputError
-from calib.problem.inputs import Inputs, Overrides
+from calib.problem.inputs import Inputs, Overrides, names_among
 from calib.runs.folder import FIRST_FILE, RECORD, as_json, checksum, from_here, whereabouts, write
 
 FORMAT = 1
@@ -59,15 +59,7 @@ def write_record(folder: Path, record: Record) -> None:
     checksums["data.json"] = write(folder / "data.json", as_json(series))
     sources = {name: _storable(source) for name, source in inputs.overrides.data.items()}
     fit_file = str(inputs.fit_path)
-    files = [
-        fit_file,
-        *(
-            each
-            for source in sources.values()
-            for each in _listed(source)
-            if each and Path(each).is_absolute()
-        ),
-    ]
+    files = [fit_file, *(each for each in names_among(sources.values()) if Path(each).is_absolute())]
     content = {
         "format": FORMAT,
         "name": inputs.name,
@@ -166,10 +158,6 @@ def _series(stored: dict[str, Any]) -> Series:
     stored["findings"] = tuple(Finding(**each) for each in stored["findings"])
     stored["checksums"] = tuple(map(tuple, stored["checksums"]))
     return Series(**stored)
-
-
-def _listed(source: Any) -> list[Any]:
-    return source if isinstance(source, list) else [source]
 
 
 def _storable(source: Any) -> Any:

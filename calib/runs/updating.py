@@ -16,7 +16,7 @@ from calib.errors import InputError, TrustWarning
 from calib.inference.methods import MCMC
 from calib.inference.starting import Earlier
 from calib.predict.fitted import Fitted
-from calib.problem.inputs import Inputs, with_overrides
+from calib.problem.inputs import Inputs, names_among, with_overrides
 from calib.problem.observed import with_data
 from calib.progress import Progress
 from calib.runs.changes import Changes, against_forecast, any_in
@@ -38,14 +38,7 @@ def reread(inputs: Inputs, until: object, data: Any, fetch: bool, progress: Prog
             place="--data",
         )
     if fetch:
-        _download(
-            [
-                each
-                for source in sources
-                for each in (source if isinstance(source, list | tuple) else [source])
-            ],
-            progress,
-        )
+        _download(names_among(sources), progress)
     return with_data(inputs)
 
 
@@ -108,8 +101,7 @@ def earlier_from(fitted: Fitted, summary: dict[str, Any], inputs: Inputs, change
     return Earlier(fitted.draws(), log_likelihood, thin, np.array(sampler["stride_chances"]))
 
 
-def _download(sources: list[Any], progress: Progress) -> None:
-    names = [source for source in sources if isinstance(source, str)]
+def _download(names: list[str], progress: Progress) -> None:
     remote = [
         name for name in names if is_address(name) or ((entry := entry_named(name)) and not entry.embedded)
     ]
