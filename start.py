@@ -104,7 +104,7 @@ def main(arguments: list[str]) -> int:
     testing = arguments[:1] == ["test"]
     install("[test]" if testing else "[app]" if arguments[:1] == ["app"] else "")
     command = (
-        ["pytest", "--numprocesses=auto", "--dist=loadfile", *arguments[1:]]
+        ["pytest", "--numprocesses=auto", "--dist=loadfile", "--no-loadscope-reorder", *arguments[1:]]
         if testing
         else ["calib", *arguments]
     )

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import textwrap
@@ -6,10 +7,28 @@ from pathlib import Path
 import pytest
 
 import calib
+from calib.cli.app import YOUNG_OBJECTS
 from calib.problem.problem import Problem
 from calib.problem.read import gather
 
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_configure(config):
+    """Give each worker its own core. Each fit would otherwise take them all, and wait on the others."""
+    gc.set_threshold(YOUNG_OBJECTS)  # As the command line does.
+    if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
+        cores, worker = (
+            sorted(os.sched_getaffinity(0)),
+            int(config.workerinput["workerid"].removeprefix("gw")),
+        )
+        os.sched_setaffinity(0, [cores[worker % len(cores)]])
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the files that have slow tests, so that the workers finish together."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture

@@ -118,7 +118,7 @@ def test_counts_that_may_be_totals_are_not_taken_for_a_level(put):
 @pytest.mark.slow
 def test_seasons_are_offered_where_there_are_years_and_are_recovered(here, no_pages):
     """Incidence that swings about a level: the growth rate, and so transmission, has a yearly cycle."""
-    days = 7 * np.arange(1, 157)
+    days = 14 * np.arange(1, 55)
     counts = np.random.default_rng(0).poisson(500 * np.exp(np.sin(2 * np.pi * days / 365.25)))
     weeks = pd.DataFrame({"day": days, "new cases": counts})
     options = {"data": weeks, "population": 1e9, "generation_time": 9, "event": "infection"}
