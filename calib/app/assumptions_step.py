@@ -66,6 +66,8 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
     @render.ui
     def assumed() -> ui.TagChild:
         if (fit := draft().value) is None:
+            if data.read().error:
+                return alert(f"Go back to step 1, which has a question: {data.read().error}")
             if not data.read().value:
                 return ui.p("Choose your data first, in step 1.")
             return ui.p("See the message on the left.") if draft().controls(ASSUMING) else None
@@ -73,6 +75,7 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
             ui.h2(f"A fit of {Path(data.source()).name} will assume"),
             *(alert(each, "caution") for each in draft().warnings),
             ui.tags.ul(*map(_item, assumptions_of(fit))),
+            ui.p(ui.tags.small("This list follows a box once you leave it, or press Enter.")),
             ui.tags.details(ui.tags.summary("The fit file, which has every detail"), ui.pre(fit.text)),
         )
 

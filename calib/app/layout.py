@@ -100,7 +100,7 @@ def _data() -> ui.Tag:
         for key, (label, choices) in READING.items()
     ]
     controls = [
-        _with_message(_upload("file", "Your spreadsheet or CSV file"), "file"),
+        _with_message(upload("file", "Your spreadsheet or CSV file"), "file"),
         ui.input_select("embedded", "Or data that come with calib", {"": "None", **embedded}),
         *settings,
         ui.input_checkbox("every_setting", "Show every way to read the file"),
@@ -149,7 +149,7 @@ def _assumptions() -> ui.Tag:
         ),
         choice(
             "model",
-            "Model (for dengue, the one with mosquitoes)",
+            "Model",
             {"": "The usual one for the disease", **named["models"]},
         ),
         _with_message(ui.input_checkbox("seasons", "Transmission has a yearly season"), "seasons"),
@@ -179,7 +179,7 @@ def _result() -> ui.TagList:
 def _next_week() -> ui.Tag:
     controls = [
         ui.h2("Add new data to this run"),
-        _with_message(_upload("newer", "The whole file again, with its new rows"), "newer"),
+        _with_message(ui.output_ui("newer_upload"), "newer"),
         _with_message(ui.input_text("until", "Last day to fit", placeholder="The end of the data"), "until"),
         ui.input_action_button("update", "Update", class_="btn-primary"),
         ui.h2("Try a cut in transmission"),
@@ -194,7 +194,7 @@ def _next_week() -> ui.Tag:
     return _columns(controls, ui.output_ui("scenario"), ui.output_ui("week"))
 
 
-def _upload(key: str, label: str) -> ui.Tag:
+def upload(key: str, label: str) -> ui.Tag:
     return ui.input_file(key, label, button_label="Choose", placeholder="or drop it here")
 
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from shiny import Inputs, Outputs, reactive, render, ui
+from shiny.types import FileInfo
 
 import calib
 from calib.app import jobs
 from calib.app.answers import Answer, alert, ask, number, show_errors
 from calib.app.folders import ANALYSES, kept, known_runs
-from calib.app.layout import days_written
+from calib.app.layout import days_written, upload
 from calib.base.errors import InputError
 from calib.base.locations import FIT_FILE
 from calib.runs.folder import REPORT, SUMMARY
@@ -19,6 +20,7 @@ from calib.runs.run import Run, folder_of
 
 LOOK_SECONDS = 0.5
 _NO_RUN = "There is no finished run to show. Fit one in steps 1 and 2, or choose one above."
+_AFRESH = "If the file is laid out in a new way, begin again with it at step 1."
 
 
 class Runs:
@@ -133,6 +135,24 @@ def result_step(input: Inputs, runs: Runs) -> None:
 
 def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     asked, tried = reactive.value[Answer[None]](Answer()), reactive.value[Answer[calib.Result]](Answer())
+    newer = reactive.value[FileInfo | None](None)
+
+    @render.ui
+    @reactive.event(runs.chosen, ignore_none=False)
+    def newer_upload() -> ui.Tag:
+        """Empty again for each run, so that no file is added to another outbreak's by mistake."""
+        return upload("newer", "The whole file again, with its new rows")
+
+    @reactive.effect
+    @reactive.event(runs.chosen)
+    def _another_run() -> None:
+        newer.set(None)
+        asked.set(Answer())
+
+    @reactive.effect
+    @reactive.event(input.newer)
+    def _uploaded() -> None:
+        newer.set(input.newer()[0])
 
     def need_run() -> Run:
         if (run := runs.opened().value) is None:
@@ -141,9 +161,9 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
 
     def begin() -> None:
         run, options = need_run(), {"until": input.until().strip() or None}
-        if not input.newer():
+        if (file := newer()) is None:
             raise InputError("Choose the new file first.")
-        file, fit = input.newer()[0], folder_of(run).fit
+        fit = folder_of(run).fit
         is_ours = fit.path and ANALYSES.resolve() in fit.path.resolve().parents
         options["data"] = str(
             kept(
@@ -162,12 +182,17 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     @reactive.calc
     def outcome() -> Answer[None]:
         job = runs.news()
-        if asked().error or not job or job.task != "update":
+        if (
+            asked().error
+            or not job
+            or job.task != "update"
+            or str(runs.chosen()) not in (job.subject, job.run)
+        ):
             return asked()
         if job.run == job.subject:
             limit = " If the fit has a last day, give a later one (--until)." * (not job.options["until"])
             return Answer(error=f"Nothing changed in the data, so there is no new run.{limit}")
-        return Answer(None, job.error, tuple(job.warnings))
+        return Answer(None, job.error and f"{job.error} {_AFRESH}", tuple(job.warnings))
 
     show_errors(output, outcome, ("newer", "until"), "newer")
     show_errors(output, tried, ("cut", "from", "ahead"), "cut")

@@ -36,6 +36,13 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def glossed(name: str, about: str) -> str:
+    """Such as `gamma (recovery rate)`."""
+    about = about.partition(". ")[0].rstrip(".")
+    about = about[:1].lower() + about[1:] if about[1:2].islower() else about
+    return f"{name} ({about})" if about and about != name else name
+
+
 def per_period(days: float) -> str:
     return {1.0: "per day", 7.0: "per week"}.get(days, f"per {days:g} days")
 

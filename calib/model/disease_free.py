@@ -10,7 +10,7 @@ import sympy
 from calib.base.arrays import Floats
 from calib.model.expression import names_in, symbol
 from calib.model.hosts import homes, immune_or_infected
-from calib.model.model import Flow, Model
+from calib.model.model import Flow, Model, totals_of
 from calib.model.numeric import Values, derivatives, evaluator, matrix_evaluator, shape_of
 
 MOST_STEPS, USUAL_STEPS = 300, 40  # A growing population holds steps short, and so needs the first.
@@ -67,7 +67,7 @@ class DiseaseFree:
     def equations(self) -> sympy.Matrix:
         """The uninfected compartments' rates of change."""
         healthy = {symbol(name): sympy.S.Zero for name in self.model.infected}
-        healthy |= {name: total.xreplace(healthy) for name, total in self.model.totals.items()}
+        healthy |= {name: total.xreplace(healthy) for name, total in totals_of(self.model).items()}
         rates = self.model.net_flows(flows_without_imports(self.model))
         finite = (rates[name].xreplace(healthy) for name in self.uninfected)
         return sympy.Matrix([sympy.nan if rate.has(sympy.zoo) else rate for rate in finite])
@@ -94,7 +94,7 @@ class DiseaseFree:
 
         Unlike Newton's method they conserve what the flows conserve, so a closed population keeps its size.
         """
-        moving = {*self.model.totals, *map(symbol, self.uninfected)}
+        moving = {*totals_of(self.model), *map(symbol, self.uninfected)}
         may_grow = any(flow.source is None and flow.rate.free_symbols & moving for flow in self.model.flows)
         acting = np.array([name not in self.model.tallies for name in self.uninfected])
         shape, identity = shape_of(values), np.eye(len(self.uninfected))

@@ -10,6 +10,7 @@ from calib.model.expression import names_in, symbol
 from calib.model.hosts import kind_of
 from calib.model.model import Flow, Model, Parameter
 from calib.model.next_generation import NextGeneration, next_generation_of
+from calib.model.rewriting import with_flows
 
 SHIFT = 1e-4  # Of a growth rate, per generation, for a central difference.
 
@@ -31,7 +32,7 @@ def with_pace(model: Model, name: str) -> Model:
         return replace(flow, rate=symbol(name) * flow.rate, written=symbol(name) * flow.written)
 
     pace = Parameter(name, 1.0, about="Multiplies the rates of the infected, to give the generation time")
-    return replace(model, parameters={**model.parameters, name: pace}).rewritten(paced)
+    return with_flows(replace(model, parameters={**model.parameters, name: pace}), paced)
 
 
 def keeps_own_timing(model: Model) -> bool:

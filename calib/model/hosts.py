@@ -88,7 +88,7 @@ def meaning_of_r0(kind: str, others: str) -> str:
         "everyone is susceptible.",
         "vector": f"R0 is the mean number infected in one step, from people to {others} or back, when all "
         "are susceptible. The number of people that one case leads to is the type-reproduction number: "
-        "about its square.",
+        "about its square, and the one to set beside other diseases' R0.",
         "reservoir": f"R0 is how many each infected host infects, among {others} or among people, whichever "
         "is more, when all are susceptible. Spillover can go on even if cases infect nobody.",
     }[kind]

@@ -9,6 +9,7 @@ import sympy
 
 from calib.model.expression import names_in, number, symbol
 from calib.model.model import Flow, Model
+from calib.model.rewriting import with_flows
 
 Contacts = tuple[tuple[float, ...], ...]  # The share of group j's force that falls on group i, at [i][j].
 
@@ -58,14 +59,14 @@ def mixed(model: Model, contacts: Contacts, shared: frozenset[str]) -> Model:
     parts = {"compartments": copies(model.compartments), "parameters": copies(model.parameters)}
     flows = tuple(in_group(flow, group) for group in groups for flow in model.flows)
     whole = replace(model, **parts, definitions={}, flows=flows, observables=observables, group_sizes=sizes)
-    return whole.rewritten(lambda flow: flow)
+    return with_flows(whole, lambda flow: flow)
 
 
 @lru_cache(maxsize=4)
 def with_contacts(model: Model, factor: float) -> Model:
     """One group alone, which meets its own kind `factor` times as often."""
-    return model.rewritten(
-        lambda flow: replace(flow, rate=factor * flow.rate) if _is_mixed(flow, model) else flow
+    return with_flows(
+        model, lambda flow: replace(flow, rate=factor * flow.rate) if _is_mixed(flow, model) else flow
     )
 
 

@@ -1,7 +1,7 @@
 """A compartmental model: its flows, and the equations that follow from them."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -134,11 +134,6 @@ class Model:
         return sympy.Add(*map(symbol, self.people))
 
     @cached_property
-    def totals(self) -> dict[sympy.Symbol, sympy.Expr]:
-        """`N`, and any group's own, as sums of compartments."""
-        return {N: self.population} | {symbol(name): size for name, size in self.group_sizes.items()}
-
-    @cached_property
     def spellings(self) -> dict[str, str]:
         """Each parameter's name and symbol, mapped to its name."""
         symbols = {parameter.symbol: name for name, parameter in self.parameters.items() if parameter.symbol}
@@ -193,24 +188,6 @@ class Model:
         used.update(self.people if used & {"N", *self.group_sizes} else ())
         return [name for name in self.compartments if name not in used]
 
-    def unused(self, name: str) -> str:
-        """`name`, lengthened if the model has it already."""
-        taken = name in (*self.spellings, *self.compartments, *self.definitions)
-        return self.unused(f"{name}_") if taken else name
-
-    def rewritten(self, change: Callable[[Flow], Flow], more: Iterable[Flow] = ()) -> "Model":
-        """A copy with each flow changed, and with observables that count the changed ones."""
-        flows = (*map(change, self.flows), *more)
-
-        def counting(each: Observable) -> Observable:
-            parts = tuple(map(change, each.parts))
-            return replace(each, expression=rate_of(each.flows, flows) + rate_of([""], parts), parts=parts)
-
-        observables = {
-            name: each if each.is_level else counting(each) for name, each in self.observables.items()
-        }
-        return replace(self, flows=flows, observables=observables)
-
     def parameter(self, spelling: str) -> Parameter:
         if spelling not in self.spellings:
             raise InputError(f"the model has no parameter '{spelling}'. {suggest(spelling, self.spellings)}")
@@ -233,3 +210,8 @@ class Model:
                 parameter = self.parameter(spelling)
                 parameters[parameter.name] = replace(parameter, value=parameter.check(value))
         return replace(self, parameters=parameters, compartments=compartments)
+
+
+def totals_of(model: Model) -> dict[sympy.Symbol, sympy.Expr]:
+    """`N`, and any group's own, as sums of compartments."""
+    return {N: model.population} | {symbol(name): size for name, size in model.group_sizes.items()}

@@ -21,7 +21,7 @@ from calib.model.disease_free import (
 )
 from calib.model.expression import names_in
 from calib.model.hosts import immune_or_infected, reservoir
-from calib.model.model import Model
+from calib.model.model import Model, totals_of
 from calib.model.numeric import Values, derivatives, matrix_evaluator
 
 MOST_MATRIX_CELLS = 4_000_000  # In one batch of next-generation matrices: 32 MB.
@@ -189,7 +189,7 @@ class NextGeneration:
             return _dominant(own)[0], caused / caused.sum(axis=-1, keepdims=True)
 
     def _totals(self, point: Values) -> Values:
-        totals = self.model.totals
+        totals = totals_of(self.model)
         return {
             total.name: sum(point[name] for name in sorted(names_in(each))) for total, each in totals.items()
         }

@@ -8,6 +8,7 @@ import sympy
 from calib.base.errors import InputError, located, suggest
 from calib.model.expression import symbol
 from calib.model.model import Compartment, Flow, Model
+from calib.model.rewriting import unused, with_flows
 
 NEAR_ZERO = 1e-100  # Gives an empty compartment a rate of leaving, where its size does not cancel out.
 
@@ -34,7 +35,7 @@ def _staged(model: Model, name: str, count: int) -> Model:
         raise InputError(
             "holds people who can be infected, at any time, so it cannot have stages. Remove it."
         )
-    names = [name, *(model.unused(f"{name}_{stage}") for stage in range(2, count + 1))]
+    names = [name, *(unused(model, f"{name}_{stage}") for stage in range(2, count + 1))]
     whole = {symbol(name): sympy.Add(*map(symbol, names))}
 
     def hazard(flow: Flow) -> sympy.Expr:
@@ -64,4 +65,4 @@ def _staged(model: Model, name: str, count: int) -> Model:
         key: replace(one, expression=one.expression.xreplace(whole)) for key, one in model.observables.items()
     }
     model = replace(model, compartments=compartments, definitions=definitions, observables=levels)
-    return model.rewritten(rewritten, onward)
+    return with_flows(model, rewritten, onward)

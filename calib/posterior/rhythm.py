@@ -1,7 +1,7 @@
 """The periods in which a series is reported, and so forecast. Times are on the series' own clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,26 +22,46 @@ class Rhythm:
     start: float  # When the first period to forecast begins.
     step: float  # The days between reports.
     group: int = 1  # How many reports make up a period.
+    is_uneven: bool = False  # Whether reports come on no fixed days, so that few end with a week.
 
     @property
     def days(self) -> float:
-        return self.step * self.group
+        return 7.0 if self.is_uneven else self.step * self.group
 
     def edges(self, weeks: int) -> Floats:
         """Of the reports, in enough whole periods to last `weeks`."""
-        return shifted(self.start, self.step, np.arange(self.group * math.ceil(7 * weeks / self.days) + 1))
+        reports = np.arange(self.group * math.ceil(7 * weeks / self.days) + 1)
+        if self.is_uneven:
+            return self.start + np.round(self.step * reports)
+        return shifted(self.start, self.step, reports)
 
 
 def rhythm_of(fit: Fit, name: str) -> Rhythm:
     """All series are forecast from the last report of any, each in the periods of its own reports."""
     series, latest = fit.series[name], latest_report(fit)
-    step = fit.file.observe[fit.source_of(name)[1]].every or _usual_step(series)
+    every = fit.file.observe[fit.source_of(name)[1]].every
+    step = every or _usual_step(series)
     if step == MONTH:
         return Rhythm(float(shifted(latest, MONTH, 0)), MONTH)
     start = series.end[-1] + (latest - series.end[-1]) // step * step
     if series.is_level and step < 7:
         return Rhythm(start, 7.0)
+    if not every and 1 < step < 7 and np.ptp((series.end - series.begin)[-RECENT_REPORTS:]):
+        return Rhythm(start, 7 / round(7 / step), round(7 / step), is_uneven=True)
     return Rhythm(start, step, round(7 / step) if 7 % step == 0 else 1)
+
+
+def in_weeks(series: Series) -> Series:
+    """Counts in whole weeks back from the last report. One that straddles two is shared by its days."""
+    edges = np.arange(series.end[-1], series.begin[0] - 0.5, -7)[::-1]
+    times = np.column_stack([series.begin, series.end]).ravel()
+
+    def by_week(amounts: Floats) -> Floats:
+        totals = np.cumsum(amounts)
+        return np.diff(np.interp(edges, times, np.column_stack([totals - amounts, totals]).ravel()).round())
+
+    weeks = replace(series, begin=edges[:-1], end=edges[1:], value=by_week(series.value))
+    return weeks.rows(by_week(series.end - series.begin) == 7)
 
 
 def latest_report(fit: Fit) -> float:

@@ -165,6 +165,7 @@ class Checks(Stored):
     placeholder: bool = False
     no_growth: bool = False
     none_immune: bool = False
+    quiet_since: str | None = None
     r0_uninformed: bool = False
     r0_variance: dict[str, Number] = {}
     prior_sensitivity: PriorSensitivity | None = None

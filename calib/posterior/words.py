@@ -115,6 +115,8 @@ def rt_sentence(summary: Summary) -> str:
     entry = summary.Rt
     if entry is None or entry.lower is None or summary.is_prior or not summary.shows_rt:
         return ""
+    if since := summary.checks.quiet_since:
+        return f"No case was reported after {since}, so the data do not show Rt on {entry.date}."
     above = chance(entry.above_one or 0)
     rt = f"Rt{summary.whose} was {_reproduction(entry)}"
     return f"On {entry.date}, {rt}; the chance that it was above 1 is {above}."
@@ -148,6 +150,8 @@ def _remark(summary: Summary, name: str) -> str:
         return "typical group"
     if name in BURDEN and name not in summary.parameters and not summary.surveys:
         return "no survey"
+    if name == "Rt" and summary.checks.quiet_since:
+        return "no recent case"
     return "not informed" if name in summary.checks.uninformed else ""
 
 

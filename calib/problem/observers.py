@@ -7,6 +7,7 @@ import sympy
 
 from calib.base.arrays import Bools, Floats
 from calib.model.expression import symbol
+from calib.model.model import totals_of
 from calib.problem.fit import Fit, Part
 from calib.problem.forward import Trajectories
 from calib.problem.groups.forward import Forwards
@@ -60,7 +61,7 @@ class Observers:
 def weights_of(fit: Fit, observable: str) -> dict[str, float]:
     """Of the groups, in the whole. People add up, but a share of them, such as R / N, is a mean."""
     model, populations = fit.model, fit.groups.populations if fit.groups else {}
-    level = model.observables[observable].expression.xreplace(model.totals)
+    level = model.observables[observable].expression.xreplace(totals_of(model))
     names = {*model.compartments, "population"}
     doubled = level.xreplace({symbol(name): 2 * symbol(name) for name in names})
     if model.observables[observable].is_level and sympy.cancel(doubled - level) == 0:

@@ -13,6 +13,7 @@ from calib.base.errors import InputError, located, suggest
 from calib.model.expression import expand_definitions, names_in, number, parse_expression, substitute, symbol
 from calib.model.generation_time import with_pace
 from calib.model.model import Model
+from calib.model.rewriting import unused
 from calib.model.schema import check_name
 from calib.model.stages import with_stages
 from calib.problem.disease import Disease
@@ -119,7 +120,7 @@ class Resolver:
             pace = next(
                 name
                 for name in ("pace" + "_" * n for n in count())
-                if name == self.model.unused(name) and name not in self.known
+                if name == unused(self.model, name) and name not in self.known
             )
             parameters = with_pace_of(replace(parameters, estimates=estimates), pace, own)
             self.model = with_pace(self.model, pace)
@@ -145,7 +146,7 @@ class Resolver:
                 )
         names = {*self.sets, *self.entries, *self.covariates}
         if self.generation_time and (
-            GENERATION_TIME in names or self.model.unused(GENERATION_TIME) != GENERATION_TIME
+            GENERATION_TIME in names or unused(self.model, GENERATION_TIME) != GENERATION_TIME
         ):
             raise InputError("is also the name of a parameter. Rename that.", place=GENERATION_TIME)
 

@@ -142,9 +142,10 @@ class Run:
 
         run = self._folder
         run.need_a_fit("has no scenarios", intervals=True)
-        changes = {**({} if cut is None else cutting(run.fit, cut)), **(changes or {})}
-        found = contrast(run.posterior, changes, start, weeks, run.forecasting(seed), groups)
-        return scenario_result(run.posterior, run.summary, found)
+        every = {**({} if cut is None else cutting(run.fit, cut)), **(changes or {})}
+        words = f"transmission is cut by {100 * cut:.3g}%" if cut and not changes else ""
+        found = contrast(run.posterior, every, start, weeks, run.forecasting(seed), groups)
+        return scenario_result(run.posterior, run.summary, found, words)
 
     def update(
         self,

@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy
 
 from calib.model.expression import names_in, symbol
-from calib.model.model import Model
+from calib.model.model import Model, totals_of
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def build_system(
     derivatives |= {name: symbol(drift_of(name)) for name in sloping if name in used}
     if "t" in used:
         derivatives["t"] = sympy.S.One
-    spelt_out = empty | {name: total.xreplace(empty) for name, total in model.totals.items()}
+    spelt_out = empty | {name: total.xreplace(empty) for name, total in totals_of(model).items()}
     return System(
         tuple((name, rate.xreplace(spelt_out)) for name, rate in (derivatives | counts).items()), len(counts)
     )

@@ -167,7 +167,7 @@ def test_an_ambiguous_workbook_is_fitted_stopped_resumed_updated_and_repeated(
         user.sees("#from_message", "is not a date")
         user.type("#from", "2024-03-11")
         user.press("#try_cut")
-        user.sees("#scenario", "what if beta = 0.7 * beta from 2024-03-11", "4-scenario")
+        user.sees("#scenario", "what if transmission is cut by 30% from 2024-03-11", "4-scenario")
         (second,) = {*here.glob("runs/north/*/")} - {first}
         said = command("scenario", second, "--cut", 0.3, "--from", "2024-03-11")[1]
         user.sees("#scenario", next(line for line in said.splitlines() if line.startswith("Cases averted")))

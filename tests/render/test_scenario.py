@@ -98,9 +98,9 @@ def test_it_warns_of_what_the_data_did_not_inform(school_run, decay_run, altered
         return " ".join(scenario_result(view.posterior, view.summary, found).warnings)
 
     assert "rests on" not in warnings()
-    assert "rests on beta, which the data did not inform" in warnings("beta")
+    assert "rests on beta (transmission rate), which the data did not inform" in warnings("beta")
     # Neither is changed. The answer moves with gamma, and not with the noise.
-    assert "rests on gamma, which" in warnings("gamma", "spread")
+    assert "rests on gamma (recovery rate), which" in warnings("gamma", "spread")
     assert "fits poorly" in warnings(poor_fit=True)
     assert "first or last day" not in warnings()
     assert "first or last day" in " ".join(school_run.scenario({"beta": 1}).warnings)

@@ -133,7 +133,7 @@ def test_a_disease_is_cited_and_a_new_fit_has_its_generation_time(name):
     disease, fit = shipped_diseases()[name], gather(calib.new("mine", disease=name))
     if (known := disease.generation_time) is None:
         assert "doi:" in disease.note
-        assert fit.file.model == "spillover"
+        assert fit.file.model == {"lassa": "spillover", "dengue": "host-vector"}[name]
         return
     space = Problem(fit).space
     medians, _ = space.unpack(space.whitening()[0][None])

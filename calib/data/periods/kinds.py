@@ -26,6 +26,10 @@ _LEVELS_OFF = 0.7  # A series whose median is this share of its last value has d
 _MOSTLY_CLIMBS = 0.5  # Falls that undo less than this share of the climb could all be revisions.
 _EXTRA_NOISE = 0.1  # The coefficient of variation of new counts, beyond Poisson noise.
 _PROBIT_TO_LOGIT = 1.7  # Scales the logistic curve to match the normal one.
+CONTRARY = {
+    "new": "The values are read as new counts, but rise like running totals; check `kind`.",
+    "cumulative": "The values are read as running totals, but fall as often as new counts do; check `kind`.",
+}
 
 
 @dataclass(frozen=True)
@@ -186,11 +190,8 @@ def _by_values(trend: Trend) -> KindFound | None:
 
 def _doubt(kind: Kind, evidence: KindEvidence) -> str | None:
     """A heading or a setting is obeyed, but the values may tell another story."""
-    if kind == "new" and evidence.trend.looks_cumulative:
-        return "The values are read as new counts, but rise like running totals; check `kind`."
-    if kind == "cumulative" and evidence.trend.surely_new:
-        return "The values are read as running totals, but fall as often as new counts do; check `kind`."
-    return None
+    trend = evidence.trend
+    return CONTRARY.get(kind) if (trend.looks_cumulative if kind == "new" else trend.surely_new) else None
 
 
 def _remedy() -> str:

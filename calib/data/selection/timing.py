@@ -29,6 +29,10 @@ PARTS = {
 }
 """The columns that a date may be spread over, finest first, by the `date_format` that names them."""
 _WEEKS_SAMPLED = 60  # Over a year of weeks.
+WEEKS_AS_DAYS = (
+    "The weeks have no year, so times are given in days: week 10 is days 64 to 70. For dates, add a column "
+    "of years."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,4 +203,6 @@ def _numbered(table: Table, column: Column, days: int, options: ReadOptions) -> 
     texts = [without_unit(text) for text in column.texts]
     mark = options.decimal or decimal_mark(texts, table.separator)
     end = days * read_numbers(texts, mark)[0][column.codes]
-    return Timing(end - days if days > 1 else None, end, False, (column,))
+    if days == 1:
+        return Timing(None, end, False, (column,))
+    return Timing(end - days, end, False, (column,), findings=(Finding("week numbers", WEEKS_AS_DAYS),))

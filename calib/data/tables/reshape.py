@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.base.errors import InputError, setting, shorten
 from calib.data.meaning.dates import month_number
-from calib.data.meaning.headings import COUNT_WORDS, heading_of, spaced
+from calib.data.meaning.headings import COUNT_WORDS, SUBGROUP_WORDS, heading_of, spaced
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.places import is_state, is_total, place_key, words_of
 from calib.data.options import ReadOptions
@@ -45,13 +45,25 @@ def places_down(
     wanted = heading_of(measure or "").measure
     holders = [place for place, c in zip(places, counts, strict=True) if c.heading.measure == wanted]
     elsewhere = wanted not in (None, "cases") and holders and not any(holders)
-    of_places = asked or (any_place and nameless) or 2 * sum(map(is_state, places)) > len(counts)
+    of_places = (
+        asked
+        or (any_place and (nameless or _is_grid(counts)))
+        or 2 * sum(map(is_state, places)) > len(counts)
+    )
     if any(map(table.has, options.column)) or elsewhere or not of_places:
         return table
     key = ("places", *(column.name for column in counts))
     if key not in table.reshaped:
         table.reshaped[key] = _places_stacked(table, counts, places)
     return table.reshaped[key]
+
+
+def _is_grid(counts: list[Column]) -> bool:
+    """Whether several names each head several measures, as in "Guinea cases" and "Guinea deaths"."""
+    named = {(c.heading.rest, c.heading.measure) for c in counts if c.heading.rest and c.heading.measure}
+    measures = Counter(rest for rest, _ in named)
+    is_of_places = not any({*rest} & SUBGROUP_WORDS or any(map(str.isdigit, rest)) for rest in measures)
+    return is_of_places and len(measures) > 1 and min(measures.values()) > 1
 
 
 def _may_be_a_place(column: Column, asked: str | None) -> bool:

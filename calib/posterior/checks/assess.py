@@ -55,7 +55,7 @@ def assess(posterior: Posterior, summary: Summary) -> Summary:
 
 
 def _check_parameters(found: Findings, posterior: Posterior) -> None:
-    space, noise = posterior.space, noise_estimates(posterior.fit)
+    fit, space, noise = posterior.fit, posterior.space, noise_estimates(posterior.fit)
     draws = posterior.draws(most=MOST_DRAWS)
     cdf, prior_cdf = space.prior_cdf(draws), space.prior_cdf(posterior.draws("prior", MOST_DRAWS))
     values = space.flatten(draws)
@@ -81,17 +81,19 @@ def _check_parameters(found: Findings, posterior: Posterior) -> None:
         found.warn(priors.far_warning(space, row, medians[space.coordinates[row]]), doubt=FAR_DURATION)
         pulled.pop(space.coordinates[row], None)
     # Counts are not expected to inform a generation time that is given, or a shape that is taken as known.
-    shaping = [space.coordinates[row].estimate for row in durations if posterior.fit.generation_time]
+    shaping = [space.coordinates[row].estimate for row in durations if fit.generation_time]
     timing = {name for name in shaping if name == GENERATION_TIME or _is_narrow(space.estimates[name].prior)}
-    expected = {*noise, *timing, *walk_estimates(posterior.fit), *late_estimates(posterior.fit)}
+    expected = {*noise, *timing, *walk_estimates(fit), *late_estimates(fit)}
     alone = [
         each for each in vague if str(each) not in found.checks.combined and each.estimate not in expected
     ]
     found.warn(
-        *priors.bound_warnings(space, pressed, noise),
-        *priors.conflict_warnings(space, pulled, medians),
-        *identifiability.combination_warnings(found.checks.combinations),
-        *identifiability.uninformed_warnings(space, alone, reproduction.effects_on_r0(posterior, cdf, alone)),
+        *priors.bound_warnings(fit, space, pressed, noise),
+        *priors.conflict_warnings(fit, space, pulled, medians),
+        *identifiability.combination_warnings(fit, space, found.checks.combinations),
+        *identifiability.uninformed_warnings(
+            fit, space, alone, reproduction.effects_on_r0(posterior, cdf, alone)
+        ),
     )
 
 

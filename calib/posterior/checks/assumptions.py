@@ -3,11 +3,12 @@
 import numpy as np
 
 from calib.base.errors import argument
-from calib.base.words import figure, spoken
+from calib.base.words import capital, figure, spoken
+from calib.data.periods.kinds import CONTRARY
 from calib.model.generation_time import keeps_own_timing
 from calib.model.hosts import immune_or_infected, kind_of, others_named, reservoir
 from calib.posterior.checks.findings import Findings
-from calib.posterior.checks.newest import newest_warnings
+from calib.posterior.checks.newest import newest_warnings, quiet_since
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import Summary
 from calib.posterior.verdict import NO_GROWTH, NONE_IMMUNE, PLACEHOLDER
@@ -25,9 +26,9 @@ def check(found: Findings, posterior: Posterior, summary: Summary) -> None:
     if fit.generation_time and not reservoir(fit.model) and may_not_grow:
         found.note(no_growth=True)
         found.warn(
-            "Cases were not clearly rising at `start`, and R0 can be told only from a rise. This one is for "
-            "that day, under any control then in force. If the outbreak began earlier, or with one person "
-            "who infected many, its R0 may be much higher. Fit earlier counts, if there are any.",
+            "Cases were not clearly rising at first, and R0 can be told only from a rise. This one is for "
+            "the first day, under any control then in force. If the outbreak began earlier, or with one "
+            "person who infected many, its R0 may be much higher. Fit earlier counts, if there are any.",
             doubt=NO_GROWTH,
         )
     if fit.generation_time == UNKNOWN:
@@ -53,7 +54,9 @@ def check(found: Findings, posterior: Posterior, summary: Summary) -> None:
             f"There are no data on {spoken(name)} for this place and window, so they were left out. What "
             "they would have measured, such as the share of infections reported, rests on the priors."
         )
+    found.note(quiet_since=quiet_since(fit, summary))
     found.warn(
+        *_reading_warnings(fit),
         *(fit.groups.warnings if fit.groups else ()),
         *(f"In the model's equations: {slip}" for slip in fit.model.slips),
         *newest_warnings(fit),
@@ -70,6 +73,16 @@ def held_warnings(fit: Fit, until: float) -> list[str]:
         f"The data for {name} end on {fit.clock.last_day(last)}. After that it is {_held(fit, name, -1)}."
         for name, series in fit.covariates.items()
         if (last := series.end[-1] - fit.clock.origin) < until
+    ]
+
+
+def _reading_warnings(fit: Fit) -> list[str]:
+    """A setting that suited a short file is kept as that grows, and may prove wrong."""
+    return [
+        f"{capital(spoken(name))}: {finding.message} If it is wrong, so is every result."
+        for name, series in fit.data.items()
+        for finding in series.findings
+        if finding.message in CONTRARY.values()
     ]
 
 

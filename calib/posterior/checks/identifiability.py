@@ -5,9 +5,10 @@ from scipy import special, stats
 from scipy.sparse.csgraph import connected_components
 
 from calib.base.arrays import Floats
-from calib.base.words import listed
+from calib.posterior.checks.naming import in_words
 from calib.posterior.summary import Combination
-from calib.problem.parameters.coordinates import Coordinate, briefly
+from calib.problem.fit import Fit
+from calib.problem.parameters.coordinates import Coordinate
 from calib.problem.parameters.space import Space
 
 UNINFORMED = 0.36  # Below this contraction, the data have narrowed a parameter's prior by less than a fifth.
@@ -57,24 +58,28 @@ def combinations(space: Space, cdf: Floats, ignored: set[str]) -> list[Combinati
     return groups
 
 
-def combination_warnings(groups: list[Combination]) -> list[str]:
+def combination_warnings(fit: Fit, space: Space, groups: list[Combination]) -> list[str]:
+    by_name = dict(zip(space.names, space.coordinates, strict=True))
     return [
-        f"The data inform {listed(group.names)} only in combination: a change in one is made up by "
-        f"{'the other' if len(group.names) == 2 else 'the rest'}, so their separate values come from the "
-        "priors. Do not report them as findings. To learn one, take the others' values from other studies, "
-        "or add data that tell them apart."
+        f"The data inform {in_words(fit, space, [by_name[name] for name in group.names])} only in "
+        f"combination: a change in one is made up by {'the other' if len(group.names) == 2 else 'the rest'}, "
+        "so their separate values come from the priors. Do not report them as findings. To learn one, take "
+        "the others' values from other studies, or add data that tell them apart."
         for group in groups
     ]
 
 
-def uninformed_warnings(space: Space, names: list[Coordinate], effect: str) -> list[str]:
+def uninformed_warnings(fit: Fit, space: Space, names: list[Coordinate], effect: str) -> list[str]:
     if not names:
         return []
-    them, source = ("it", "its prior") if len(names) == 1 else ("them", "their priors")
-    which = briefly(names, space.coordinates, "or")
+    is_one = len({each.estimate for each in names}) == 1
+    them, source = ("it", "its prior") if is_one else ("them", "their priors")
+    advice = f"Report {them} as assumed, or add data that depend on {them}."
+    if all(each.is_step for each in names):
+        source, advice = "the time before", "Rt for those days is only as good as that assumption."
     return [
-        f"The data did not inform {which}: what the fit says of {them} comes "
-        f"almost wholly from {source}.{effect} Report {them} as assumed, or add data that depend on {them}."
+        f"The data did not inform {in_words(fit, space, names, 'or')}: what the fit says of {them} comes "
+        f"almost wholly from {source}.{effect} {advice}"
     ]
 
 

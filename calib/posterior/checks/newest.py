@@ -1,15 +1,18 @@
-"""Warnings that the newest counts, on which the latest Rt rests, are or may be incomplete."""
+"""Warnings that the newest counts, on which the latest Rt rests, may be incomplete or are all zero."""
 
 import numpy as np
 
 from calib.base.words import chance, spoken
+from calib.posterior.checks.roles import follows_infection
 from calib.posterior.rhythm import history, rhythm_of
+from calib.posterior.summary import Summary
 from calib.problem.fit import Fit
 
 RECENT = 10  # Periods, whose changes show how noisy a series is.
 SDS = 2  # Of that noise. A complete count is so low about one time in twenty.
 SUDDEN = 0.5  # Of the count before, carried on by any fall: further than an epidemic turns in one period.
 SLIGHT = 0.9  # Of the trend. Counts by onset always lack some reports, so less is needed.
+QUIET_DAYS, QUIET_GENERATIONS = 28, 2  # With no case for both, an outbreak is usually declared over.
 
 
 def newest_warnings(fit: Fit) -> list[str]:
@@ -23,6 +26,18 @@ def newest_warnings(fit: Fit) -> list[str]:
         for name in fit.ongoing
         if name in fit.incomplete or _looks_unfinished(fit, name)
     ]
+
+
+def quiet_since(fit: Fit, summary: Summary) -> str | None:
+    """The last day with a case, if that is so long ago that nothing shows the latest Rt."""
+    telling = [each for name, each in fit.ongoing.items() if follows_infection(fit, name)]
+    if not (ends := [each.end[each.value != 0][-1] for each in telling if each.value.any()]):
+        return None
+    generation = (summary.generation_time and summary.generation_time.median) or 0
+    is_quiet = max(each.end[-1] for each in telling) - max(ends) >= max(
+        QUIET_DAYS, QUIET_GENERATIONS * generation
+    )
+    return fit.clock.last_day(max(ends) - fit.clock.origin) if is_quiet else None
 
 
 def _looks_unfinished(fit: Fit, name: str) -> bool:

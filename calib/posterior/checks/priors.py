@@ -8,8 +8,10 @@ from scipy import special
 
 from calib.base.arrays import INTERVAL, Floats
 from calib.base.words import figure
+from calib.posterior.checks.naming import in_words
 from calib.posterior.summary import Limit
-from calib.problem.parameters.coordinates import Coordinate, briefly
+from calib.problem.fit import Fit
+from calib.problem.parameters.coordinates import Coordinate
 from calib.problem.parameters.priors import Prior
 from calib.problem.parameters.space import Space
 
@@ -86,14 +88,14 @@ def far_warning(space: Space, row: int, median: float) -> str:
     )
 
 
-def bound_warnings(space: Space, pressed: dict[Coordinate, Limit], noise: set[str]) -> list[str]:
+def bound_warnings(fit: Fit, space: Space, pressed: dict[Coordinate, Limit], noise: set[str]) -> list[str]:
     warnings = []
     for estimate, at in dict.fromkeys((each.estimate, at) for each, at in pressed.items()):
         # No more noise than the least is good news.
         if estimate in noise and at.limit == 0:
             continue
-        names = briefly(
-            (each for each in pressed if (each.estimate, pressed[each]) == (estimate, at)), space.coordinates
+        names = in_words(
+            fit, space, [each for each in pressed if (each.estimate, pressed[each]) == (estimate, at)]
         )
         warnings.append(
             f"The data press {names} against its {at.side} limit, {at.limit:g}, so the limit "
@@ -104,18 +106,18 @@ def bound_warnings(space: Space, pressed: dict[Coordinate, Limit], noise: set[st
 
 
 def conflict_warnings(
-    space: Space, pulled: dict[Coordinate, str], medians: dict[Coordinate, float]
+    fit: Fit, space: Space, pulled: dict[Coordinate, str], medians: dict[Coordinate, float]
 ) -> list[str]:
     warnings = [
-        f"The data favour values of {each} well {side} its prior, {space.estimates[each.estimate].prior}, "
-        f"so its estimate, {medians[each]:.3g}, is a compromise. Check the prior's units and "
-        "source, or widen it."
+        f"The data favour values of {in_words(fit, space, [each])} well {side} its prior, "
+        f"{space.estimates[each.estimate].prior}, so its estimate, {medians[each]:.3g}, is a compromise. "
+        "Check the prior's units and source, or widen it."
         for each, side in pulled.items()
         if not each.is_step
     ]
-    for estimate, knots in groupby((each for each in pulled if each.is_step), lambda each: each.estimate):
+    for _, knots in groupby((each for each in pulled if each.is_step), lambda each: each.estimate):
         warnings.append(
-            f"{estimate} changes faster than its `step_sd` expects, at {briefly(knots, space.coordinates)}, "
+            f"The data would have {in_words(fit, space, [*knots])} change faster than its `step_sd` expects, "
             "so the fit smooths over the change. Raise `step_sd`, and check the data there for a backlog."
         )
     return warnings

@@ -10,7 +10,7 @@ from calib.posterior.forecasting.baseline import FEWEST_CHANGES, QUANTILES, base
 from calib.posterior.forecasting.nowcast import likeliest
 from calib.posterior.forecasting.trend import seasonal_forecast, trend_forecast
 from calib.posterior.posterior import Posterior
-from calib.posterior.rhythm import YEAR, history, rhythm_of
+from calib.posterior.rhythm import YEAR, history, in_weeks, rhythm_of
 
 MODEL, TREND, SEASONAL, BASELINE = "model", "trend", "seasonal", "baseline"
 WORDS = {
@@ -32,11 +32,12 @@ def statistical(
     It is empty if the series is too short, or is not of counts.
     """
     fit = posterior.fit
-    series, days = fit.series[name], rhythm_of(fit, name).days
+    series, days = fit.series[name], (rhythm := rhythm_of(fit, name)).days
     if {*members} == {MODEL} or (series.value < 0).any() or (series.value % 1).any():
         return {}
     series = replace(series, value=likeliest(posterior, name, random))
-    past = history(series, days)
+    series = in_weeks(series) if rhythm.is_uneven else series
+    past = history(series, days) if len(series.value) else series.value
     if np.isfinite(past).sum() < FEWEST_PERIODS or np.isfinite(np.diff(past)).sum() < FEWEST_CHANGES:
         return {}
     # A series that lags behind the others has further to go.

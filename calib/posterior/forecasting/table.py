@@ -13,7 +13,14 @@ from calib.data.series import Series
 from calib.posterior.ahead import predicted
 from calib.posterior.checks.assumptions import held_warnings
 from calib.posterior.forecasting.baseline import QUANTILES
-from calib.posterior.forecasting.members import MODEL, WORDS, combined, statistical, with_quantiles
+from calib.posterior.forecasting.members import (
+    FEWEST_PERIODS,
+    MODEL,
+    WORDS,
+    combined,
+    statistical,
+    with_quantiles,
+)
 from calib.posterior.posterior import Posterior
 from calib.posterior.rhythm import MONTH, latest_report, rhythm_of
 from calib.problem.fit import Fit
@@ -98,7 +105,7 @@ def forecast_warnings(table: pd.DataFrame) -> list[str]:
     names = [
         spoken(name) for name, used in table.attrs["members"].items() if {*used} != {*table.attrs["wanted"]}
     ]
-    need = "the other members need more whole counts"
+    need = f"to be averaged with a trend, it needs {FEWEST_PERIODS} periods of whole counts"
     unsuited = [f"The forecast of {some_of(names)} is the model's alone: {need}."] if names else []
     return [*unsuited, *table.attrs["held"], *lost_warnings(table.attrs["lost"])]
 

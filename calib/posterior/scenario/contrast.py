@@ -12,6 +12,7 @@ from calib.data.selection.where import value_key
 from calib.model.expression import names_in, parse_expression, symbol
 from calib.model.scaling import transmission_rates
 from calib.posterior.ahead import drifted, expected
+from calib.posterior.checks.roles import follows_infection
 from calib.posterior.forecasting.table import MOST_WEEKS
 from calib.posterior.posterior import Posterior
 from calib.posterior.reproduction import reproduction_of
@@ -33,6 +34,7 @@ class Effect:
     is_level: bool
     about: str
     daily: Floats  # Its daily count or its level, as reported but with no noise. Shape (2, days, draws).
+    is_whole: bool = False  # Whether it is in people, and not, say, in shares of them.
 
     @property
     def total(self) -> Floats:
@@ -117,7 +119,11 @@ def contrast(
     kept = np.all([np.isfinite(each).all(axis=(0, 1)) for each in means.values()], axis=0)
     if not kept.any():
         raise InputError("the model cannot be solved. Make a smaller change.", place=argument("changes"))
-    effects = [Effect(k, one.is_level, one.about, means[k][..., kept]) for k, one in observables.items()]
+    counts = any(fit.reporting[name].noise.counts and fit.reporting[name].scale == 1 for name in fit.ongoing)
+    effects = [
+        Effect(k, one.is_level, one.about, means[k][..., kept], counts and follows_infection(fit, k))
+        for k, one in observables.items()
+    ]
     own = [Effect(name, False, "", means[name][..., kept]) for name in periods if name not in observables]
     draws = {name: each[..., kept] for name, each in draws.items()}
     return Contrast(

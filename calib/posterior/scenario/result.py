@@ -23,7 +23,8 @@ from calib.render.result import Chart, Result
 from calib.render.style import BLUE, VERMILION, styled
 
 
-def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast) -> Result:
+def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast, words: str = "") -> Result:
+    """`words` say what is changed, in place of the formulas."""
     fit, clock = posterior.fit, posterior.fit.clock
     # What is zero throughout, such as doses with vaccination off, is left out.
     contrast = replace(contrast, outcomes=[each for each in contrast.outcomes if each.daily.any()])
@@ -40,7 +41,7 @@ def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast) 
         "Brackets hold 95% intervals, which compare each draw with itself."
     ) + " They are for all groups together." * bool(fit.groups)
     return Result(
-        f"{summary.title}: what if {changes}{where} from {first}",
+        f"{summary.title}: what if {words or changes}{where} from {first}",
         _table(clock, contrast),
         [*conclusions, scope],
         [*summary.caveats, *scenario_warnings(posterior, summary, contrast)],
@@ -56,11 +57,11 @@ def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast) 
     )
 
 
-def _text(values: Floats, arms: Floats) -> str:
+def _text(values: Floats, arms: Floats, whole: bool) -> str:
     """With no digit that would be lost beside the `arms` that it comes from."""
     size = np.abs(np.median(arms, axis=-1)).max() or 1.0
     lower, _, median, _, upper = fan_of(values).round(2 - int(np.floor(np.log10(min(size, 100)))))
-    return spread(lower, median, upper, whole=size >= 10)
+    return spread(lower, median, upper, whole=whole or size >= 10)
 
 
 def _share_text(shares: Floats) -> str:
@@ -91,7 +92,7 @@ def _table(clock: Clock, contrast: Contrast) -> pd.DataFrame:
         name = spoken(outcome.name)
         for measure, arms in _measures(outcome).items():
             *counts, _ = compared(arms).values()
-            rows.append([f"{name}, {measure}", *(_text(each, arms) for each in counts)])
+            rows.append([f"{name}, {measure}", *(_text(each, arms, outcome.is_whole) for each in counts)])
         rows.append([f"{name}, peak day", *(_peak_days(clock, contrast, arm) for arm in outcome.daily), ""])
     for day, rt in _rt_at_ends(clock, contrast).items():
         rows.append([f"Rt on {day}", *(spread(*fan_of(arm)[::2]) for arm in rt), ""])
@@ -157,8 +158,13 @@ def _conclusion(outcome: Effect, fit: Fit) -> str:
     found = compared(outcome.main)
     if np.allclose(found["baseline"], found["scenario"], rtol=1e-6, atol=0):
         return f"{label}: no difference."
+    if outcome.is_whole and round(np.quantile(outcome.main, 0.975, axis=1).max()) == 0:
+        return f"{label}: none is expected, with the change or without it."
     sign = 1 if np.median(found["averted"]) >= 0 else -1
-    count, share = _text(sign * found["averted"], outcome.main), _share_text(sign * found["share averted"])
+    count, share = (
+        _text(sign * found["averted"], outcome.main, outcome.is_whole),
+        _share_text(sign * found["share averted"]),
+    )
     portion = f", or {share} of the baseline's" * bool(share)
     # Cases and deaths are averted; doses are not.
     if outcome.is_level or not follows_infection(fit, outcome.name):

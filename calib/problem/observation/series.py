@@ -16,6 +16,7 @@ from calib.problem.observation.noise import NOISES
 from calib.problem.schema import ObserveEntry, SourceEntry
 
 SAME_SERIES = 0.1  # Two sources of one series agree on its total to this share. Two measures seldom do.
+OTHER_SERIES = 2  # Revisions seldom change a total by this factor. Running totals, summed, do.
 ESTABLISHED = 12  # After this many cases, an outbreak is unlikely to die out by chance.
 QUIET_DAYS = 14  # Many places report only weekly, and now and then miss a week.
 LEAST_TO_MATCH = 3  # Fewer reports above zero can be the same by chance, as cases and deaths.
@@ -39,21 +40,36 @@ def read_as_before(read: Callable[[Settings], Series], before: Series | None) ->
     if before is None or before.reading is None:
         return read({})
     try:
-        return read(before.reading.settings)
+        again = read(before.reading.settings)
     except InputError as error:
         fault = error
+    else:
+        old, new = _shared_totals(before, again)
+        if not (before.arrivals or old / OTHER_SERIES <= new <= OTHER_SERIES * old):
+            message = (
+                f"The counts that were fitted before added up to {old:,.0f}, and now to {new:,.0f}. Check "
+                "that this is the same series, and that new counts and running totals are not mixed up."
+            )
+            warnings.warn(message, TrustWarning, stacklevel=2)
+        return again
     try:
         fresh = read({})
     except InputError:
         raise fault from None
-    pairs = (before, fresh), (fresh, before)
-    old, new = (one.between(other.begin[0], other.end[-1]).value.sum() for one, other in pairs)
+    old, new = _shared_totals(before, fresh)
     if abs(new - old) >= SAME_SERIES * old:
         advice = "An update reads its data as the run did. To read them another way, use `calib fit`."
         raise InputError(f"{fault.problem} {advice}", fault.source, fault.place)
     message = f"The layout has changed. Before: {before.in_full}. Now: {fresh.in_full}."
     warnings.warn(message, TrustWarning, stacklevel=2)
     return fresh
+
+
+def _shared_totals(before: Series, after: Series) -> tuple[float, float]:
+    """Each one's sum over the days that both cover."""
+    pairs = (before, after), (after, before)
+    old, new = (abs(one.between(other.begin[0], other.end[-1]).value).sum() for one, other in pairs)
+    return old, new
 
 
 def check_distinct(name: str, series: Series, others: Mapping[str, Series]) -> None:

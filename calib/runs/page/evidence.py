@@ -26,7 +26,7 @@ _COMPANIONS = {
     "R0": "R0{}, with all susceptible",
     "R0_people": "People infected by one case, by any route (type-reproduction number)",
     "R0_direct": "People infected by one case, directly",
-    "Rc": "Rc{}, at the disease-free equilibrium",
+    "Rc": "Rc{}, with any immunity and control (at the disease-free equilibrium)",
     "growth_rate": "Growth rate at the start, per day",
     "doubling_time": "Doubling time at the start, days",
     "generation_time": "Mean generation time{}, days",
@@ -73,12 +73,16 @@ def infections(run: RunFolder) -> list[str]:
         ("New infections", spread(count.lower, count.median or 0, count.upper or 0, whole=True)),
         ("Attack rate", percent(attack)),
     ]
-    rows += [("Infections for each case reported", one_in(share))] if share and share.lower else []
+    rows += (
+        [("Infections for each case reported", one_in(share))]
+        if summary.surveys and share and share.lower
+        else []
+    )
     basis = (
         f"These rest on the survey of {listed(list(map(spoken, summary.surveys)))}."
         if summary.surveys
         else "No survey was fitted, so these rest on what the fit assumes of the share reported, "
-        "which counts of cases seldom show."
+        "which counts of cases seldom show. They include the infected who are not yet ill or reported."
     )
     return [basis, table(pd.DataFrame(rows, columns=["in the fit's window", "median (95% interval)"]))]
 

@@ -136,7 +136,7 @@ def _rt_sentence(run: RunFolder) -> str:
 
 
 def _trend(summary: Summary) -> str:
-    if not rt_sentence(summary) or summary.verdict.hides_r0:
+    if not rt_sentence(summary) or summary.verdict.hides_r0 or summary.checks.quiet_since:
         return ""
     above = summary.entries["Rt"].above_one or 0
     if (sure := max(above, 1 - above)) < PROBABLY:

@@ -37,6 +37,8 @@ def forecast_sentences(update: Update) -> list[str]:
         missed = "".join(f", {n} {side} it" for n, side in ((above, "above"), (below, "below")) if n)
         inside = f"{len(rows) - above - below} of {len(rows)}"
         sentences.append(f"{name}: {inside} new periods fell inside the earlier 95% forecast{missed}.")
+    if (shown := len(forecast_check_table(update)["period"])) < sum(map(len, update.forecast.values())):
+        sentences.append(f"The table has {shown} of them.")
     return sentences
 
 

@@ -9,6 +9,7 @@ import sympy
 from calib.base.arrays import INTERVAL
 from calib.base.words import figure, listed, spoken
 from calib.data.meaning.places import population_of
+from calib.data.selection.timing import WEEKS_AS_DAYS
 from calib.model.hosts import immune_or_infected
 from calib.model.scaling import transmission_rates
 from calib.problem.fit import Fit
@@ -37,7 +38,9 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
             f"Each of {len(fit.members)} places has its own epidemic. They share what they show of "
             "transmission."
         )
-    elif fit.population:
+    else:
+        yield from _readings(fit)
+    if fit.population and not fit.groups:
         place = next(iter(fit.series.values())).place
         source = "The projection for 2022 (UNFPA)." * (population_of(place or "") == fit.population)
         yield Assumption(f"There are {fit.population:,.0f} people.", source)
@@ -62,8 +65,7 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
         if any(fit.estimates[key].prior.high == 1 for key in map(str, factors) if key in fit.estimates):
             yield Assumption(
                 f"The share of {spoken(name)} that are reported is estimated. Counts say little of it, so "
-                "the "
-                "attack rate rests mostly on the model's guess.",
+                "the attack rate rests mostly on the model's guess.",
                 is_guess=True,
             )
         elif entry.scale == "1" and model.infected:
@@ -79,6 +81,12 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
     yield Assumption(
         f"What may change over time: {listed(paths)}." if paths else "Transmission stays the same throughout."
     )
+
+
+def _readings(fit: Fit) -> Iterator[Assumption]:
+    for series in fit.series.values():
+        is_numbered = any(each.message == WEEKS_AS_DAYS for each in series.findings)
+        yield Assumption(f"The data are {series.description}.", WEEKS_AS_DAYS * is_numbered)
 
 
 def _generation_time(fit: Fit) -> Assumption:

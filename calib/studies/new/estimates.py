@@ -10,6 +10,7 @@ from calib.base.errors import InputError, TrustWarning, argument, located
 from calib.data.meaning.places import NIGERIA, population_of
 from calib.data.series import Series, date_of
 from calib.model.model import Model, Parameter
+from calib.model.rewriting import unused
 from calib.model.stages import with_stages
 from calib.posterior.rhythm import YEAR
 from calib.problem.disease import Disease
@@ -67,7 +68,7 @@ def estimates(model: Model, series: Series, known: Known) -> list[str]:
     }
     name, median = next(iter(advice.transmission.items()), (None, 1.0))
     if not own and (len(advice.transmission) > 1 or advice.per_pair):
-        name, median = _unused("transmission", model), 1.0
+        name, median = unused(model, "transmission", "_fitted"), 1.0
         size, shared = (population, " / population") if advice.per_pair else (1, "")
         values |= {
             rate: f'"{value * size:.3g} * {name}{shared}"' for rate, value in advice.transmission.items()
@@ -84,7 +85,7 @@ def estimates(model: Model, series: Series, known: Known) -> list[str]:
         seasonal = [
             "# Note: The data cover years. If the disease has a season, `calib new --seasons` adds it."
         ]
-    seed, period = _unused("seed", model), series.end[0] - series.begin[0]
+    seed, period = unused(model, "seed", "_fitted"), series.end[0] - series.begin[0]
     infected = abs(series.value[:3].mean()) * (1 if series.is_level else days / period)
     opening = [
         f"population = {round(population):_}" + ("" if given else "  # NIGERIA'S, AS A GUESS. Correct it."),
@@ -114,7 +115,9 @@ def estimates(model: Model, series: Series, known: Known) -> list[str]:
 
 def _seasons(rate: str, model: Model) -> tuple[str, str, list[str]]:
     """The rate's entry in `[set]`, the name of its level, and the cycle's entries in `[estimate]`."""
-    level, cos, sin = (_unused(name, model) for name in (f"{rate}_level", "season_cos", "season_sin"))
+    level, cos, sin = (
+        unused(model, name, "_fitted") for name in (f"{rate}_level", "season_cos", "season_sin")
+    )
     turn = f"2 * pi * t / {YEAR}"
     priors = [f'{each} = {{ prior = "normal(0, {SEASON_SD})" }}' for each in (cos, sin)]
     cycle = f'"{level} * exp({cos} * cos({turn}) + {sin} * sin({turn}))"  # A yearly cycle.'
@@ -150,7 +153,7 @@ def _transmission(name: str, median: float, model: Model, series: Series, days: 
         return ["# The rate of transmission.", prior_line(name, median, 0.6)]
     steady, step, undone = (
         _steady_until(series, days),
-        *(_unused(f"{name}_{key}", model) for key in ("step", "undone")),
+        *(unused(model, f"{name}_{key}", "_fitted") for key in ("step", "undone")),
     )
     return [
         "# The rate of transmission. It can change, at a knot `every` so many days.",
@@ -195,8 +198,3 @@ def _own_prior(parameter: Parameter, every: int | None) -> str:
     if parameter.drift and every:
         keys += f", every = {every}, step_sd = {parameter.drift * math.sqrt(every / 30):.2g}"
     return f"{parameter.name} = {{ {keys} }}{remark(parameter.about)}"
-
-
-def _unused(name: str, model: Model) -> str:
-    taken = name in (*model.spellings, *model.compartments, *model.definitions)
-    return _unused(f"{name}_fitted", model) if taken else name

@@ -15,6 +15,7 @@ from calib.data.read import places_in
 from calib.data.series import Series
 from calib.model.expression import names_in, parse_expression
 from calib.model.model import Model
+from calib.model.rewriting import unused
 from calib.model.scaling import transmission_rates
 from calib.problem.overrides import checked_population
 from calib.problem.parameters.priors import parse_prior
@@ -65,7 +66,7 @@ def pooled(text: str, places: Mapping[str, float], series: Series, model: Model,
     names = {name: name for name in (*estimates, *model.parameters, "population", "t")}
     rates = [document.get("set", {}).get(name, name) for name in transmission_rates(model)]
     acting = names_in(*(parse_expression(rate, names) for rate in rates))
-    spread = model.unused("spread")
+    spread = unused(model, "spread")
     for name, entry in [*estimates.items()]:
         own = dict(entry.unwrap())
         if name == document.get("initial", {}).get("infected"):

@@ -83,8 +83,7 @@ def sensitivity(
             )
     key = (
         "`prcc` is the partial rank correlation. `first` is the share of the variance that a parameter "
-        "causes "
-        f"alone, and `total` with the others too. Peaks and totals are over {study.days:g} days."
+        f"causes alone, and `total` with the others too. Peaks and totals are over {study.days:g} days."
     )
     varied = pd.DataFrame({"parameter": [*study.priors], "range": [*map(str, study.priors.values())]})
     conclusions = [*map(_sentence, outputs.values()), key]

@@ -50,13 +50,13 @@ def test_alpha_and_e1_move_only_together(put):
     (group,) = summary["checks"]["combinations"]
     assert group["names"] == ["e1", "alpha"]
     assert group["correlation"] < -0.7
-    assert warned(summary["warnings"], "e1 and alpha only in combination")
+    assert warned(summary["warnings"], "inform e1 (", ") and alpha (", "only in combination")
 
 
 def test_cases_alone_do_not_inform_e1(put):
     summary = summary_of(put("fit.toml", E1_FROM_CASES))
     assert (summary["checks"]["uninformed"], summary["checks"]["combinations"]) == (["e1"], [])
-    assert warned(summary["warnings"], "The data did not inform e1:")
+    assert warned(summary["warnings"], "The data did not inform e1 (")
 
 
 @pytest.mark.parametrize("method", ["mcmc", "least-squares"])

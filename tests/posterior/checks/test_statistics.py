@@ -14,6 +14,8 @@ from calib.problem.parameters.coordinates import Coordinate, briefly
 from calib.problem.parameters.estimate import Estimate, Knots
 from calib.problem.parameters.priors import parse_prior
 from calib.problem.parameters.space import Space
+from calib.problem.problem import Problem
+from calib.problem.read import gather
 from calib.studies.compare.cross_validation import (
     leave_one_out,
     mixture_quantiles,
@@ -101,7 +103,9 @@ def test_a_jump_between_knots_blames_step_sd():
     values = np.exp(0.01 * NORMAL[:, None] + [0, 0.1, 0.6])
     pulled = priors.conflicts(space, space.prior_cdf(space.named(values)))
     assert pulled == {Coordinate("a", 2): "above"}
-    assert "Raise `step_sd`" in priors.conflict_warnings(space, pulled, {})[0]
+    problem = Problem(gather("first-wave"))  # It has a knot every 14 days from 16 March.
+    (warning,) = priors.conflict_warnings(problem.fit, problem.space, {Coordinate("beta", 2): "above"}, {})
+    assert "about 2020-04-13 change faster" in warning and "Raise `step_sd`" in warning
 
 
 def test_a_rate_and_its_duration_have_the_same_prior_term():
