@@ -5,6 +5,7 @@ To record a release's, run this file in its checkout: python tests/test_interfac
 
 import inspect
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -93,4 +94,13 @@ def test_a_released_interface_still_works(path):
 
 
 if __name__ == "__main__":
-    print(json.dumps(interface(), indent=1))
+    found, reference = (
+        interface(),
+        (Path(__file__).parents[1] / "docs/reference.md").read_text(encoding="utf-8"),
+    )
+    for kind, every in found["classes"].items():  # Only what the reference names is promised.
+        section = reference.partition(f"### `calib.{kind}`")[2].partition("### ")[0]
+        found["classes"][kind] = {
+            key: each for key, each in every.items() if re.search(rf"`{key}\b", section)
+        }
+    print(json.dumps(found, indent=1))

@@ -10,12 +10,13 @@ import pytest
 
 import calib
 
-RELEASED = sorted((Path(__file__).parent / "released").iterdir())
+RELEASED = Path(__file__).with_name("released")
 
 
-@pytest.fixture(params=RELEASED, ids=lambda path: path.name)
-def run(request, here):
-    return calib.load(shutil.copytree(request.param, here / "moved"))
+@pytest.fixture
+def run(here):
+    """From calib 1.0.0."""
+    return calib.load(shutil.copytree(RELEASED / "format-1", here / "moved"))
 
 
 def test_it_opens_with_everything_that_it_stored(run):
@@ -50,6 +51,19 @@ def test_it_can_be_updated_from_its_own_draws(run, weekly, no_pages):
     assert child.converged
     assert child.summary["sampler"]["warm_start"]
     assert [len(rows) for rows in child.summary["update"]["changes"]["cases"].values()] == [1, 0, 0]
+
+
+def test_a_run_with_groups_a_disease_and_a_covariate_opens_and_reports(here):
+    """From calib 1.1.0."""
+    run = calib.load(shutil.copytree(RELEASED / "format-1-groups", here / "moved"))
+    stored = json.loads((run.path / "summary.json").read_bytes())
+    assert {key: run.summary[key] for key in stored} == stored
+    assert run.rt("Owo")["median"].iloc[-1] == pytest.approx(
+        stored["groups"]["Owo"]["Rt"]["median"], rel=0.02
+    )
+    assert "Mpox" in run.report().read_text(encoding="utf-8")
+    with pytest.warns(calib.TrustWarning, match="data for tests end"):
+        assert {*run.forecast(1)["location"]} == {"Owo", "Akure", "all"}
 
 
 def test_a_run_that_the_first_release_left_unfinished_goes_on_from_its_checkpoint(here, command, no_pages):
