@@ -75,7 +75,7 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
             ui.h2(f"A fit of {Path(data.source()).name} will assume"),
             *(alert(each, "caution") for each in draft().warnings),
             ui.tags.ul(*map(_item, assumptions_of(fit))),
-            ui.p(ui.tags.small("This list follows a box once you leave it, or press Enter.")),
+            ui.p(ui.tags.small("This list changes when you leave a box, or press Enter in it.")),
             ui.tags.details(ui.tags.summary("The fit file, which has every detail"), ui.pre(fit.text)),
         )
 

@@ -43,9 +43,9 @@ def check(found: Findings, posterior: Posterior, summary: Summary) -> None:
         found.note(none_immune=True)
         found.warn(
             f"The fit takes nobody to be immune at the start. {fit.disease.immunity} Counts cannot tell, so "
-            "this R0 is the reproduction number at the start: if 9 in 10 were immune, the true one is ten "
-            f"times that. Put the immune in [initial], or to `calib new` as {argument('immune')}. On the "
-            "page, give them in step 2.",
+            "this R0 is the reproduction number at the start: if 9 in 10 were immune, each case would "
+            "otherwise have infected ten times as many. Give the immune in step 2 of the page, to `calib "
+            f"new` as {argument('immune')}, or in [initial].",
             doubt=NONE_IMMUNE,
         )
     fitted = {fit.source_of(name)[1] for name in fit.series}

@@ -35,7 +35,7 @@ def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast, 
     details = {"numbers": numbers, "daily": _daily(clock, contrast)}
     details |= {"groups": _by_group(contrast)} if contrast.by_group else {}
     conclusions = [_conclusion(each, fit) for each in contrast.outcomes]
-    conclusions += _rt_conclusions(clock, contrast, summary.whose)
+    conclusions += [] if summary.checks.quiet_since else _rt_conclusions(clock, contrast, summary.whose)
     scope = (
         f"These cover {first} to {last}, and are what the model expects to be reported, without noise. "
         "Brackets hold 95% intervals, which compare each draw with itself."

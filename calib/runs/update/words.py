@@ -5,7 +5,7 @@ from typing import Any
 
 from calib.base.words import counted, spread
 from calib.data.series import count_text
-from calib.posterior.summary import Change, Entry, Headlines, Summary, Update
+from calib.posterior.summary import Change, Entry, Foreseen, Headlines, Summary, Update
 from calib.problem.parameters.coordinates import MOST_NAMED, split_group
 from calib.render.text import table_text
 
@@ -51,7 +51,7 @@ def forecast_check_table(update: Update) -> dict[str, list[Any]]:
         "series": [name for name, _ in rows],
         "period": [row.period for _, row in rows],
         "observed": [count_text(row.observed) for _, row in rows],
-        "forecast (95%)": [spread(row.lower, row.median, row.upper) for _, row in rows],
+        "forecast (95%)": [spread(row.lower, row.median, row.upper, whole=_is_whole(row)) for _, row in rows],
         "percentile": [round(row.percentile) for _, row in rows],
     }
 
@@ -89,6 +89,11 @@ def _together(by_series: Mapping[str, Any]) -> dict[str, list[Any]]:
             f"{observable}, all groups" if group and len(by_series) > MOST_NAMED else name, []
         ).append(each)
     return found
+
+
+def _is_whole(row: Foreseen) -> bool:
+    """Whether it is a count. The median of counts is whole, or halfway between two."""
+    return not (row.observed % 1 or row.median % 0.5)
 
 
 def _when(change: Change) -> tuple[int, str]:

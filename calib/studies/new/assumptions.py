@@ -86,7 +86,8 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
 def _readings(fit: Fit) -> Iterator[Assumption]:
     for series in fit.series.values():
         is_numbered = any(each.message == WEEKS_AS_DAYS for each in series.findings)
-        yield Assumption(f"The data are {series.description}.", WEEKS_AS_DAYS * is_numbered)
+        chosen, _, extent = series.description.rpartition(": ")
+        yield Assumption(f"The data ({chosen}) are {extent}.", WEEKS_AS_DAYS * is_numbered)
 
 
 def _generation_time(fit: Fit) -> Assumption:
