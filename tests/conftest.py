@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import calib
 from calib.cli.app import YOUNG_OBJECTS
@@ -23,6 +24,7 @@ def pytest_configure(config):
             int(config.workerinput["workerid"].removeprefix("gw")),
         )
         os.sched_setaffinity(0, [cores[worker % len(cores)]])
+        threadpool_limits(1)
 
 
 def pytest_collection_modifyitems(items):
