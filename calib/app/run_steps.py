@@ -182,12 +182,9 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     @reactive.calc
     def outcome() -> Answer[None]:
         job = runs.news()
-        if (
-            asked().error
-            or not job
-            or job.task != "update"
-            or str(runs.chosen()) not in (job.subject, job.run)
-        ):
+        if asked().error or not job or job.task != "update":
+            return asked()
+        if runs.opened().value and str(runs.chosen()) not in (job.subject, job.run):
             return asked()
         if job.run == job.subject:
             limit = " If the fit has a last day, give a later one (--until)." * (not job.options["until"])
