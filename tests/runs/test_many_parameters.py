@@ -123,6 +123,7 @@ def test_divergences_that_shorter_steps_do_not_cure_reach_the_verdict(monkeypatc
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_simulation_based_calibration_passes_with_knots_and_an_estimated_step_sd():
     result = calib.validate(ROOT / "benchmarks/calibration-step-sd.toml", simulations=20, progress=False)
     assert result.converged
