@@ -1,9 +1,10 @@
 """Backtest `calib new`'s file on WHO's weekly COVID-19 cases, from 2021 to February 2022.
 
-    python benchmarks/forecasts_who.py WHO_WEEKLY.csv [METHOD [DRAW | COUNTRY ...]]
+    python benchmarks/forecasts_who.py WHO_WEEKLY.csv [METHOD[:MEMBER] [DRAW | COUNTRY ...]]
 
 DRAW 1, the default, is Nigeria and twelve countries drawn by a seed, and 2 is twelve more. The baseline is
-that of calib 1.0, whose spread is that of past changes over the same horizon.
+that of calib 1.0, whose spread is that of past changes over the same horizon. With a MEMBER, such as
+`least-squares:trend`, that one forecasts alone.
 """
 
 import sys
@@ -11,6 +12,7 @@ import tempfile
 
 import numpy as np
 import pandas as pd
+import tomlkit
 
 import calib
 from calib.posterior.forecasting.baseline import QUANTILES
@@ -40,6 +42,11 @@ def backtested(cases, method):
     with tempfile.TemporaryDirectory() as folder:
         people = 213e6 if cases.name == "Nigeria" else NO_LIMIT
         fit = calib.new(folder, data=frame, population=people, disease="covid-19")
+        method, _, member = method.partition(":")
+        if member:
+            file = tomlkit.parse(fit.read_text(encoding="utf-8"))
+            file["forecast"]["members"] = [member]
+            fit.write_text(tomlkit.dumps(file), encoding="utf-8")
         result = calib.backtest(fit, first=FIRST, every=14, method=method, cores=1, progress=False)
     scores, past = result.details["scores"], cases["2020-03-22":]
     simple = np.array([first_baseline(past[: row.origin], row.horizon) for row in scores.itertuples()])
