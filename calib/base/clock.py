@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, shorten
+from calib.base.errors import Fault, refusal, shorten
 
 Moment = dt.date | float  # A date or, where the data have a `day` column, a day.
 Day = dt.date | str | float  # A moment, as a user gives it.
@@ -33,10 +33,10 @@ class Clock:
         try:
             moment = as_moment(given)
         except ValueError as error:
-            raise InputError(str(error)) from None
+            raise refusal(Fault.MALFORMED, str(error)) from None
         if isinstance(moment, dt.date) != self.dated:
             wanted = "a date, such as 2020-03-16" if self.dated else "a day number, as `start` is no date"
-            raise InputError(f"{moment} should be {wanted}.")
+            raise refusal(Fault.MALFORMED, f"{moment} should be {wanted}.")
         return Clock(moment).origin - self.origin
 
     def t_of(self, given: object) -> float:

@@ -13,7 +13,8 @@ from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
+from calib.base.voices import Phrase
 
 Location = str | os.PathLike[str]
 
@@ -84,12 +85,14 @@ def checksum(raw: bytes) -> str:
 
 
 @contextmanager
-def writing(place: Path, advice: str = "Close any open files there, or choose another.") -> Iterator[None]:
+def writing(place: Path, advice: Phrase = "Close any open files there, or choose another.") -> Iterator[None]:
     """Report a place that the user chose, and that refuses writing, as bad input."""
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot be written to ({error.strerror}). {advice}", place) from None
+        raise refusal(
+            Fault.UNWRITABLE, f"cannot be written to ({error.strerror}).", advice, source=place
+        ) from None
 
 
 def write_all(folder: Path, files: Mapping[str, bytes | str]) -> None:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Literal
 
-from calib.base.errors import InputError, suggest
+from calib.base.errors import Fault, refusal, suggest
 from calib.base.files import Location
 
 Shipped = Literal["data", "models", "fits", "diseases"]
@@ -32,7 +32,7 @@ def locate(kind: Shipped, name: Location, base: Path = Path()) -> Path:
         return shipped_folder(kind) / f"{name}.toml"
     nearby = [str(Path(name).with_name(file.name)) for file in path.parent.glob("*.toml") if path.name]
     advice = suggest(str(name), [*shipped_names(kind), *nearby])
-    raise InputError(f"'{name}' is neither a file nor one of the shipped {kind}. {advice}")
+    raise refusal(Fault.UNKNOWN_NAME, f"'{name}' is neither a file nor one of the shipped {kind}.", advice)
 
 
 def name_of(fit: Path) -> str:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from calib.base.errors import InputError, shorten, suggest
+from calib.base.errors import Fault, InputError, refusal, shorten, suggest
 from calib.base.text import decode
 
 FORMAT = 1
@@ -31,9 +31,19 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             raw = file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path and its rights.", path) from None
+        raise refusal(
+            Fault.UNREADABLE,
+            f"cannot be read ({error.strerror}).",
+            "Check the path and its rights.",
+            source=path,
+        ) from None
     if len(raw) > LARGEST_FILE:
-        raise InputError("is over 1 MB, too large for a model or fit file. Check the path.", path)
+        raise refusal(
+            Fault.TOO_LARGE,
+            "is over 1 MB, too large for a model or fit file.",
+            "Check the path.",
+            source=path,
+        )
     return decode(raw).replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -43,13 +53,26 @@ def parse(text: str, schema: type[Schema], source: object) -> Schema:
     except (ValueError, RecursionError) as error:
         if "\xa0" in text:  # Text copied from a page or an email has no-break spaces.
             return parse(text.replace("\xa0", " "), schema, source)
-        raise InputError(f"is not valid TOML: {error}. {_toml_advice(text, str(error))}", source) from None
+        raise refusal(
+            Fault.MALFORMED, f"is not valid TOML: {error}.", _toml_advice(text, str(error)), source=source
+        ) from None
     version = content.get("format")
     if version is None:
-        raise InputError(f"is missing. Make `format = {FORMAT}` the first line.", source, "format")
+        raise refusal(
+            Fault.MISSING,
+            "is missing.",
+            f"Make `format = {FORMAT}` the first line.",
+            source=source,
+            place="format",
+        )
     if type(version) is not int or version != FORMAT:
-        problem = f"this calib reads format {FORMAT}, not {version!r}. Correct it, or upgrade calib."
-        raise InputError(problem, source, "format")
+        raise refusal(
+            Fault.UNSUITED,
+            f"this calib reads format {FORMAT}, not {version!r}.",
+            "Correct it, or upgrade calib.",
+            source=source,
+            place="format",
+        )
     return validate(content, schema, source)
 
 
@@ -67,8 +90,12 @@ def from_dict(content: Mapping[str, Any], source: str) -> str:
             return os.fspath(value)
         if isinstance(value, str | int | float | dt.date):
             return value.date() if isinstance(value, dt.datetime) else value
-        problem = f"should be a number, text, a date, a list or a dict, not {shorten(repr(value))}."
-        raise InputError(problem, source, ".".join(map(str, keys)))
+        raise refusal(
+            Fault.MALFORMED,
+            f"should be a number, text, a date, a list or a dict, not {shorten(repr(value))}.",
+            source=source,
+            place=".".join(map(str, keys)),
+        )
 
     return tomlkit.dumps(convert({"format": FORMAT, **content}))
 
@@ -80,17 +107,21 @@ def validate(content: Mapping[str, Any], schema: type[Schema], source: object) -
         # A misspelt key is both unknown and missing; the first is the more useful thing to say.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     location = [part for part in fault["loc"] if isinstance(part, str) and "[" not in part]
+    where: dict[str, Any] = {"source": source, "place": ".".join(location) or None}
+    given = shorten(repr(fault["input"]))
     if fault["type"] == "extra_forbidden":
-        problem = f"unknown key. {suggest(location[-1], _keys_at(schema, location[:-1]), most=30)}"
-    elif fault["type"] == "missing":
-        problem = "is missing. Add it."
-    elif fault["type"] == "value_error":
-        problem = str(fault["ctx"]["error"])
-    elif fault["type"] in ("model_type", "dict_type"):
-        problem = f"should be a table, as in {{ key = value }}, not {shorten(repr(fault['input']))}."
-    else:
-        problem = f"{fault['msg'].removeprefix('Input ')}, not {shorten(repr(fault['input']))}."
-    raise InputError(problem, source, ".".join(location) or None)
+        advice = suggest(location[-1], _keys_at(schema, location[:-1]), most=30)
+        raise refusal(Fault.UNKNOWN_NAME, "unknown key.", advice, name=location[-1], **where)
+    if fault["type"] == "missing":
+        raise refusal(Fault.MISSING, "is missing.", "Add it.", **where)
+    if fault["type"] == "value_error":
+        cause = fault["ctx"]["error"]
+        if isinstance(cause, InputError):
+            raise cause.at(**where)
+        raise refusal(Fault.MALFORMED, str(cause), **where)
+    if fault["type"] in ("model_type", "dict_type"):
+        raise refusal(Fault.MALFORMED, f"should be a table, as in {{ key = value }}, not {given}.", **where)
+    raise refusal(Fault.MALFORMED, f"{fault['msg'].removeprefix('Input ')}, not {given}.", **where)
 
 
 def _keys_at(schema: Any, location: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calib.base.arrays import Bools, Floats, Ints
+from calib.base.findings import Finding
 from calib.data.arrivals import Arrivals
 from calib.data.reading import KIND_NAMES, Reading
 
@@ -43,23 +44,6 @@ def days_text(begin: float, end: float, dated: bool = True) -> str:
 
 def count_text(value: float) -> str:
     return f"{value:,.13g}"
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A fault in the data, and what was done about it."""
-
-    kind: str
-    message: str
-    """A whole sentence, with the dates and the treatment."""
-    begin: float | None = None
-    end: float | None = None
-    """The times it touches, on the series' clock; None if it touches the whole series."""
-
-    def touches(self, begin: float, end: float) -> bool:
-        if self.begin is None or self.end is None:
-            return True
-        return self.end > begin and (self.begin < end or self.end == end)
 
 
 def in_brief(findings: Sequence[Finding]) -> list[str]:
@@ -113,7 +97,7 @@ class Series:
         rebuilt: dict[str, Any] = {
             key: np.array(stored[key], dtype=float) for key in ("begin", "end", "value")
         }
-        rebuilt["findings"] = tuple(Finding(**each) for each in stored["findings"])
+        rebuilt["findings"] = tuple(map(Finding.from_dict, stored["findings"]))
         rebuilt["checksums"] = tuple(map(tuple, stored["checksums"]))
         if stored.get("reading"):
             rebuilt["reading"] = Reading.from_dict(stored["reading"])

@@ -3,10 +3,10 @@
 import math
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
 
+from calib.base.findings import Finding
 from calib.base.words import figure
-from calib.data.series import Finding
 from calib.posterior.verdict import (
     APPROXIMATE,
     DOUBTS,
@@ -33,6 +33,13 @@ DERIVED = ("R0", "R0_people", "R0_direct", "Rc", "Rt", "growth_rate", "generatio
 
 Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
 """JSON has null for a number that is not finite."""
+
+
+StoredFinding = Annotated[
+    Finding,
+    PlainValidator(lambda given: given if isinstance(given, Finding) else Finding.from_dict(given)),
+    PlainSerializer(Finding.to_dict),
+]
 
 
 class Stored(BaseModel):
@@ -184,7 +191,7 @@ class DataUsed(Stored):
     reading: str = ""  # The files, place, column, kind, periods and total, in one line.
     place: str | None
     periods: int
-    findings: list[Finding]
+    findings: list[StoredFinding]
 
 
 class Parent(Stored):

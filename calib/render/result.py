@@ -10,6 +10,7 @@ import pandas as pd
 
 from calib.base.errors import InputError, suggest
 from calib.base.files import Location, write_all
+from calib.base.findings import Finding, in_words
 from calib.data.csvtext import to_csv
 from calib.render.page import DPI, Page, fold, notice, part, picture, table, warnings_notice
 from calib.render.text import table_text
@@ -43,6 +44,7 @@ class Result:
     converged: bool = True
     """False if any fit behind it failed or did not converge."""
     _charts: Mapping[str, Chart] = field(default_factory=dict)
+    _findings: Sequence[Finding] = ()  # The warnings, as data.
 
     @property
     def plots(self) -> list[str]:
@@ -89,3 +91,16 @@ class Result:
             table(self.table),
             *(picture(render(each.draw(), dpi=DPI), each.alt, each.title) for each in self._charts.values()),
         ]
+
+
+def result_of(
+    title: str,
+    table: pd.DataFrame,
+    conclusions: Sequence[str],
+    findings: Sequence[Finding],
+    details: Mapping[str, pd.DataFrame],
+    converged: bool,
+    charts: Mapping[str, Chart],
+) -> Result:
+    """With the findings as its warnings, in the voice of whoever asked for it."""
+    return Result(title, table, conclusions, in_words(findings), details, converged, charts, findings)

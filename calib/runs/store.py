@@ -213,6 +213,7 @@ def _as_json(series: Mapping[str, Series]) -> str:
 
     def stored(each: Series) -> dict[str, Any]:
         kept = {key: value for key, value in vars(each).items() if key not in ("reading", "arrivals")}
+        kept["findings"] = [finding.to_dict() for finding in each.findings]
         return kept | ({"arrivals": vars(each.arrivals)} if each.arrivals else {})
 
     return as_json({name: stored(each) for name, each in series.items()})
