@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from calib.base.errors import ON_COMMAND_LINE, argument, shorten
 from calib.base.tomlfile import Table
+from calib.base.voices import Option
 from calib.data.reading import Kind, Settings, one_or_list
 from calib.data.series import day_number
 
@@ -83,6 +84,11 @@ def _as_conditions(given: object) -> dict[str, tuple[str, ...]]:
     return conditions
 
 
+def key(name: str) -> Option:
+    """A reading setting, as a message names it. It is both a flag and a key of the fit file."""
+    return Option(name, is_key=True)
+
+
 def where_argument(heading: str, *values: str) -> str:
     """What to type to keep the rows with any of these values."""
     if ON_COMMAND_LINE.get():
@@ -129,8 +135,8 @@ class ReadOptions(Table):
     def given(self) -> Settings:
         """The reading keys that differ from their defaults, as a fit file would have them."""
         given = self.model_dump(mode="json", include=set(ReadOptions.model_fields), exclude_defaults=True)
-        for key in {"column", "date_column"} & set(given):
-            given[key] = one_or_list(given[key])
+        for name in {"column", "date_column"} & set(given):
+            given[name] = one_or_list(given[name])
         if self.where:
             given["where"] = {heading: one_or_list(values) for heading, values in given["where"].items()}
         return given

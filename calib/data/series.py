@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.findings import Finding
+from calib.base.findings import Finding, Severity
 from calib.data.arrivals import Arrivals
 from calib.data.reading import KIND_NAMES, Reading
 
@@ -97,7 +97,7 @@ class Series:
         rebuilt: dict[str, Any] = {
             key: np.array(stored[key], dtype=float) for key in ("begin", "end", "value")
         }
-        rebuilt["findings"] = tuple(map(Finding.from_dict, stored["findings"]))
+        rebuilt["findings"] = tuple(map(_stored_finding, stored["findings"]))
         rebuilt["checksums"] = tuple(map(tuple, stored["checksums"]))
         if stored.get("reading"):
             rebuilt["reading"] = Reading.from_dict(stored["reading"])
@@ -211,6 +211,14 @@ class Series:
         begin, end = float(self.begin[index]), float(self.end[index])
         days, count = days_text(begin, end, self.dated), count_text(self.value[index])
         return Finding(kind, f"The period {days} {reason}, so its count of {count} is left out.", begin, end)
+
+
+def _stored_finding(stored: dict[str, Any]) -> Finding:
+    """Up to calib 1.1 no evidence was stored, and only its ending marks a contrary kind."""
+    finding = Finding.from_dict(stored)
+    if finding.kind == "kind" and not finding.evidence and finding.message.endswith("; check `kind`."):
+        return replace(finding, severity=Severity.WARNING, evidence={"contrary": True})
+    return finding
 
 
 def _whole_if_possible(values: Floats) -> Floats | Ints:

@@ -8,10 +8,10 @@ import numpy as np
 
 from calib.base.arrays import Floats
 from calib.base.errors import InputError
+from calib.base.findings import Finding, note, warning
 from calib.data.meaning.headings import Heading
-from calib.data.options import choose_with
+from calib.data.options import choose_with, key
 from calib.data.reading import KIND_NAMES, STATED, Choice, Kind
-from calib.data.series import Finding
 
 _CONVINCING = math.log(1000)  # Odds of 1,000 to 1, since a wrong kind makes every count wrong.
 _FALL_PENALTY = 4  # In log odds: about one report in 50 revises a running total downwards.
@@ -26,9 +26,9 @@ _LEVELS_OFF = 0.7  # A series whose median is this share of its last value has d
 _MOSTLY_CLIMBS = 0.5  # Falls that undo less than this share of the climb could all be revisions.
 _EXTRA_NOISE = 0.1  # The coefficient of variation of new counts, beyond Poisson noise.
 _PROBIT_TO_LOGIT = 1.7  # Scales the logistic curve to match the normal one.
-CONTRARY = {
-    "new": "The values are read as new counts, but rise like running totals; check `kind`.",
-    "cumulative": "The values are read as running totals, but fall as often as new counts do; check `kind`.",
+_CONTRARY = {
+    "new": "The values are read as new counts, but rise like running totals; check ",
+    "cumulative": "The values are read as running totals, but fall as often as new counts do; check ",
 }
 
 
@@ -140,13 +140,13 @@ class KindEvidence:
 class KindFound:
     kind: Kind
     evidence: str
-    doubt: str | None = None
+    doubt: Finding | None = None
 
     def choice(self) -> Choice:
         return Choice("kind", KIND_NAMES[self.kind], self.evidence, {"kind": self.kind})
 
     def findings(self) -> list[Finding]:
-        return [Finding("kind", self.doubt)] if self.doubt else []
+        return [self.doubt] if self.doubt else []
 
 
 def kind_of(evidence: KindEvidence, stated: Kind | None, default_level: bool | None) -> KindFound | None:
@@ -176,22 +176,33 @@ def kind_of(evidence: KindEvidence, stated: Kind | None, default_level: bool | N
 def _by_values(trend: Trend) -> KindFound | None:
     if trend.looks_cumulative:
         why = "they seldom or never fall"
-        doubt = f"The values are read as running totals, because {why}; `kind` changes that."
-        return KindFound("cumulative", why, doubt)
+        return _inferred("cumulative", why, trend)
     if trend.looks_new or trend.surely_new:
         return KindFound("new", f"the values fall {trend.falls:,} times and rise {trend.rises:,} times")
     if trend.has_peaked:
         why = "they level off and then fall by over a tenth"
-        return KindFound(
-            "new", why, f"The values are read as new counts, because {why}; `kind` changes that."
-        )
+        return _inferred("new", why, trend)
     return None
 
 
-def _doubt(kind: Kind, evidence: KindEvidence) -> str | None:
+def _inferred(kind: Kind, why: str, trend: Trend) -> KindFound:
+    statement = (f"The values are read as {KIND_NAMES[kind]}, because {why}; ", key("kind"), " changes that.")
+    return KindFound(kind, why, note("kind", statement, read_as=kind, rises=trend.rises, falls=trend.falls))
+
+
+def _doubt(kind: Kind, evidence: KindEvidence) -> Finding | None:
     """A heading or a setting is obeyed, but the values may tell another story."""
     trend = evidence.trend
-    return CONTRARY.get(kind) if (trend.looks_cumulative if kind == "new" else trend.surely_new) else None
+    disagrees = trend.looks_cumulative if kind == "new" else trend.surely_new
+    if kind not in _CONTRARY or not disagrees:
+        return None
+    statement = (_CONTRARY[kind], key("kind"), ".")
+    return warning("kind", statement, contrary=True, read_as=kind, rises=trend.rises, falls=trend.falls)
+
+
+def is_contrary(finding: Finding) -> bool:
+    """Whether it says that the values do not move as the kind that they are read as would."""
+    return finding.kind == "kind" and bool(finding.evidence.get("contrary"))
 
 
 def _remedy() -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from calib.base.arrays import Bools, Floats
 from calib.base.errors import InputError, argument
+from calib.base.findings import Finding, note
 from calib.data.meaning.dates import SERIAL, full_year, is_week_53, looks_like_date, month_number, read_dates
 from calib.data.meaning.headings import END_WORDS, START_WORDS
 from calib.data.meaning.numbers import decimal_mark, looks_like_number, read_numbers
@@ -16,7 +17,7 @@ from calib.data.meaning.period_codes import is_year_or_month
 from calib.data.meaning.places import words_of
 from calib.data.options import ReadOptions
 from calib.data.reading import Choice, Settings, one_or_list
-from calib.data.series import Finding, date_of
+from calib.data.series import date_of
 from calib.data.tables.column import Column
 from calib.data.tables.table import TIME_ROLES, Table
 
@@ -29,9 +30,10 @@ PARTS = {
 }
 """The columns that a date may be spread over, finest first, by the `date_format` that names them."""
 _WEEKS_SAMPLED = 60  # Over a year of weeks.
-WEEKS_AS_DAYS = (
-    "The weeks have no year, so times are given in days: week 10 is days 64 to 70. For dates, add a column "
-    "of years."
+WEEKS_AS_DAYS = note(
+    "week numbers",
+    "The weeks have no year, so times are given in days: week 10 is days 64 to 70.",
+    "For dates, add a column of years.",
 )
 
 
@@ -205,4 +207,4 @@ def _numbered(table: Table, column: Column, days: int, options: ReadOptions) -> 
     end = days * read_numbers(texts, mark)[0][column.codes]
     if days == 1:
         return Timing(None, end, False, (column,))
-    return Timing(end - days, end, False, (column,), findings=(Finding("week numbers", WEEKS_AS_DAYS),))
+    return Timing(end - days, end, False, (column,), findings=(WEEKS_AS_DAYS,))

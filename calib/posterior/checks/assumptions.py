@@ -4,7 +4,7 @@ import numpy as np
 
 from calib.base.errors import argument
 from calib.base.words import capital, figure, spoken
-from calib.data.periods.kinds import CONTRARY
+from calib.data.periods.kinds import is_contrary
 from calib.model.generation_time import keeps_own_timing
 from calib.model.hosts import immune_or_infected, kind_of, others_named, reservoir
 from calib.posterior.checks.findings import Findings
@@ -82,7 +82,7 @@ def _reading_warnings(fit: Fit) -> list[str]:
         f"{capital(spoken(name))}: {finding.message} If it is wrong, so is every result."
         for name, series in fit.data.items()
         for finding in series.findings
-        if finding.message in CONTRARY.values()
+        if is_contrary(finding)
     ]
 
 

@@ -85,9 +85,9 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
 
 def _readings(fit: Fit) -> Iterator[Assumption]:
     for series in fit.series.values():
-        is_numbered = any(each.message == WEEKS_AS_DAYS for each in series.findings)
+        is_numbered = any(each.kind == WEEKS_AS_DAYS.kind for each in series.findings)
         chosen, _, extent = series.description.rpartition(": ")
-        yield Assumption(f"The data ({chosen}) are {extent}.", WEEKS_AS_DAYS * is_numbered)
+        yield Assumption(f"The data ({chosen}) are {extent}.", WEEKS_AS_DAYS.message if is_numbered else "")
 
 
 def _generation_time(fit: Fit) -> Assumption:
