@@ -4,35 +4,47 @@ The flows always add up to the equations. What is inferred is only where each te
 is a new infection.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
+from enum import Enum, auto
+from itertools import chain, count
 
 import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 
+from calib.base.arrays import Floats
 from calib.base.errors import InputError, located
 from calib.base.words import listed
-from calib.model.expression import expand_definitions, names_in, symbol, vanishes
-from calib.model.model import Flow, Model, N
+from calib.model.expression import expand_definitions, names_in, symbol
+from calib.model.model import TIME, Flow, Model, N, vanishes
 from calib.model.notation import Text
+from calib.model.signs import Trials, first_acting
 from calib.model.slips import is_mistyped, nearest_loss
-from calib.model.terms import Sum, Term, gathered, terms_of, value_of
+from calib.model.terms import Sum, Term, added, gathered, negated, products, terms_of
 
 Ends = tuple[str | None, str | None]
 Family = dict[str, Sum]  # Terms that are fractions of one another, by the equation that has them.
-NUDGE = 0.01  # A value of 0 or 1 is moved by this, so that p and 1 - p both have a sign.
+LONGEST_NAME = 58  # Of a flow. It leaves room for a number within the 64 letters that a file allows.
+
+
+class _Arrival(Enum):
+    """What a gain from nowhere depends on. Each kind is a flow of its own, as each is read in its own way."""
+
+    FROM_OUTSIDE = auto()  # Births and imports.
+    FROM_INFECTED = auto()  # Shedding, or infection at birth.
+    FROM_CONTACT = auto()  # It needs both the infected and others.
 
 
 def flows_from(equations: Mapping[str, sympy.Expr], model: Model) -> tuple[Flow, ...]:
     """`model` has any flows that the file states itself, under [terms]. They come first."""
+    trials = Trials(model, equations.values())
     readings, questions = [], []
     # A definition such as `force` is kept whole, unless some equation spells it out.
     for keep_whole in (True, False):
         try:
-            readings.append(_Pairing(model, keep_whole).flows(equations))
+            readings.append(_Pairing(model, trials, keep_whole).flows(equations))
         except InputError as question:
             questions.append(question)
     if not readings:
@@ -43,8 +55,8 @@ def flows_from(equations: Mapping[str, sympy.Expr], model: Model) -> tuple[Flow,
 
 
 class _Pairing:
-    def __init__(self, model: Model, keep_whole: bool) -> None:
-        self.model, self.expanded = model, expand_definitions(model.definitions)
+    def __init__(self, model: Model, trials: Trials, keep_whole: bool) -> None:
+        self.model, self.trials, self.expanded = model, trials, expand_definitions(model.definitions)
         states = {*model.compartments, "N"}
         moving = {name for name, body in self.expanded.items() if names_in(body) & states}
         totals = {name for name in moving if _is_total(self.expanded[name], model)}
@@ -53,14 +65,6 @@ class _Pairing:
             {k: v for k, v in model.definitions.items() if symbol(k) not in whole}
         )
         self.moving = states | {name.name for name in whole}
-        random = np.random.default_rng(0)
-        values = {
-            name: {0.0: NUDGE, 1.0: 1 - NUDGE}.get(value, value) for name, value in model.values.items()
-        }
-        values |= {name: random.uniform(0.01, 0.02) for name in model.compartments}
-        values |= {"N": sum(values[name] for name in model.people), "t": 0.0}
-        self.values = {symbol(name): sympy.Float(value) for name, value in values.items()}
-        self.values |= {name: body.xreplace(self.values) for name, body in self.expanded.items()}
 
     def flows(self, equations: Mapping[str, sympy.Expr]) -> list[Flow]:
         sums = {}
@@ -68,12 +72,16 @@ class _Pairing:
             with located(None, f"equations.{name}"):
                 sums[name] = self._terms(side)
         self._take_stated(sums)
-        pieces: dict[tuple[Ends, int], Sum] = defaultdict(dict)
-        for number, family in enumerate(_families(sums)):
-            for ends, terms in self._paired(family):
-                # Deaths of each kind stay apart, as do arrivals, since each may need its own reading.
-                kind = 0 if all(ends) else 1 + number if ends[0] else -1 - self._kind(terms)
-                pieces[ends, kind] = _added(pieces[ends, kind], terms)
+        pieces: dict[tuple[Ends, Hashable], Sum] = defaultdict(dict)
+        for number, family in enumerate(self._with_adjustments_joined([*_families(sums)])):
+            for (source, target), terms in self._paired(family):
+                # All that goes from one compartment to another is one flow. Deaths of each kind stay apart.
+                kind: Hashable = None
+                if target is None:
+                    kind = number
+                elif source is None:
+                    kind = self._arrival(terms)
+                pieces[(source, target), kind] = added(pieces[(source, target), kind], terms)
         return [*self._named([(ends, terms) for (ends, _), terms in pieces.items() if terms])]
 
     def _terms(self, expression: sympy.Expr) -> Sum:
@@ -89,78 +97,141 @@ class _Pairing:
                     raise InputError(problem, place=f"terms.{flow.name}")
             for end, sign in ((flow.source, 1), (flow.target, -1)):
                 if end:
-                    sums[end] = _added(sums[end], terms, sign)
+                    sums[end] = added(sums[end], terms, sign)
+
+    def _with_adjustments_joined(self, families: list[Family]) -> list[Family]:
+        """`b0 - b1 * after(30)`, `b0 + b1 * sin(t)` and `after(30) - after(60)` are each one rate."""
+        remaining = dict(enumerate(families))
+        for number, family in enumerate(families):
+            if not all(self._is_timed(term) for terms in family.values() for term in terms):
+                continue
+            family = remaining.pop(number)
+            adjusted = [key for key, other in remaining.items() if self._adjusts(family, other)]
+            if adjusted:
+                name = next(iter(family))
+                largest = max(adjusted, key=lambda key: np.abs(self._total(remaining[key][name])[0]).max())
+                base = remaining[largest]
+                remaining[largest] = {key: added(terms, family.get(key, {})) for key, terms in base.items()}
+            else:
+                remaining[number] = family
+        return [remaining[number] for number in sorted(remaining)]
+
+    def _adjusts(self, change: Family, base: Family) -> bool:
+        """Whether `change` at times lessens `base` in each equation, and does not at once overturn it."""
+        is_within = change.keys() <= base.keys() if len(change) > 1 else change.keys() == base.keys()
+        if not is_within or _state_of(change) != _state_of(base):
+            return False
+        for name, terms in change.items():
+            direction, amounts = self._sign(base[name]), self._total(terms)
+            lessens = self._sign(terms) != direction or (direction * amounts[0] < 0).any()
+            together = self._total(added(base[name], terms))
+            if not lessens or direction * together[first_acting(amounts)] < 0:
+                return False
+        return True
 
     def _paired(self, family: Family) -> Iterator[tuple[Ends, Sum]]:
-        losers = [name for name, terms in family.items() if self._size(terms) < 0]
-        own = [name for name in losers if self._vanishes(next(iter(family[name])), name)] or losers
-        left = {name: _added({}, family[name], -1) for name in losers}
+        losers = self._losers(family)
+        own = [name for name in losers if self._vanishes(_state_of(family), [name])] or losers
+        left = {name: negated(family[name]) for name in losers}
         gainers = [name for name in family if name not in losers]
         # People first, since a tally only counts them again.
         for name in sorted(gainers, key=lambda name: name not in self.model.people):
             sources = [each for each in own if self._can_feed(each, left[each], name, family[name])]
             sources = [each for each in sources if family[name].keys() <= family[each].keys()] or sources
             if len(sources) > 1:
-                rate = Text(self.model).write(gathered(family[name], self.values))
+                rate = Text(self.model).write(gathered(family[name], self.trials))
                 raise InputError(
                     f"gains {rate}, which leaves both {listed(sources)}. Which does it come from? Say so "
                     f'under [terms], as moved = {{ from = "{sources[0]}", to = "{name}", rate = "{rate}" }}.',
                     place=f"equations.{name}",
                 )
-            for source in sources:
-                left[source] = _added(left[source], family[name], -1)
-            yield (sources[0] if sources else None, name), family[name]
-        yield from (((name, None), terms) for name, terms in left.items())
+            source = sources[0] if sources else None
+            if source:
+                left[source] = added(left[source], family[name], -1)
+            yield (source, name), family[name]
+        for name, terms in left.items():
+            # A loss may be cut from some day on, while the gain that it feeds is not.
+            is_overdrawn = terms and all(map(self._is_timed, terms)) and self._is_never_positive(terms)
+            yield ((None, name), negated(terms)) if is_overdrawn else ((name, None), terms)
+
+    def _losers(self, family: Family) -> list[str]:
+        """Where the sign is open, as that of `sin(t - 30) * S`, the loser is the compartment in the term."""
+        losers = [name for name, terms in family.items() if self._sign(terms) < 0]
+        if not losers or self.trials.keeps_sign(products(family[losers[0]])):
+            return losers
+        in_term = [name for name in family if self._vanishes(_state_of(family), [name])]
+        if in_term and not {*in_term} & {*losers}:
+            return [name for name in family if name not in losers]
+        return losers
 
     def _can_feed(self, source: str, lost: Sum, target: str, gained: Sum) -> bool:
         """If enough is lost. People become water, or a tally, only where the very same terms leave them."""
-        people, is_enough = self.model.people, self._size(gained) <= self._size(lost) * (1 + 1e-9)
+        people, is_enough = self.model.people, self._covers(lost, gained)
         if (source in people) == (target in people):
             return is_enough
         return is_enough and source in people and gained.keys() <= lost.keys()
 
-    def _size(self, terms: Sum) -> float:
-        return value_of(sympy.Add(*(number * term.product for term, number in terms.items())), self.values)
+    def _covers(self, lost: Sum, gained: Sum) -> bool:
+        """Whether as much is lost as is gained, when the gain first acts."""
+        amounts, spare = self._total(gained), added(lost, gained, -1)
+        if not amounts.any():
+            return gained.keys() <= lost.keys()
+        first = first_acting(amounts)
+        return bool(self._total(spare)[first] * np.sign(amounts[first]) >= 0)
 
-    def _vanishes(self, term: Term, name: str) -> bool:
-        return vanishes(term.state.xreplace(self.expanded), [name])
+    def _total(self, terms: Sum) -> Floats:
+        return self.trials.total(products(terms))
 
-    def _kind(self, terms: Sum) -> int:
-        """Of an arrival: whether it needs the infected, and whether it needs others too."""
-        state = next(iter(terms)).state.xreplace(self.expanded)
-        needs_infected = vanishes(state, self.model.infected)
-        return needs_infected * (1 + bool(names_in(state) - {*self.model.infected}))
+    def _sign(self, terms: Sum) -> int:
+        return self.trials.sign(products(terms))
+
+    def _is_never_positive(self, terms: Sum) -> bool:
+        return self._sign(terms) < 0 and self.trials.keeps_sign(products(terms))
+
+    def _is_timed(self, term: Term) -> bool:
+        return bool(term.product.xreplace(self.expanded).has(TIME))
+
+    def _vanishes(self, state: sympy.Expr, names: list[str]) -> bool:
+        return vanishes(state.xreplace(self.expanded), names, self.model)
+
+    def _arrival(self, terms: Sum) -> _Arrival:
+        state = next(iter(terms)).state
+        if not self._vanishes(state, self.model.infected):
+            return _Arrival.FROM_OUTSIDE
+        if names_in(state.xreplace(self.expanded)) - {*self.model.infected}:
+            return _Arrival.FROM_CONTACT
+        return _Arrival.FROM_INFECTED
 
     def _named(self, pieces: list[tuple[Ends, Sum]]) -> Iterator[Flow]:
         taken, order = {flow.name for flow in self.model.flows}, [None, *self.model.compartments]
-        for (source, target), terms in sorted(
-            pieces, key=lambda each: (not each[0][1], *map(order.index, each[0]))
-        ):
-            written = gathered(terms, self.values)
-            rates = "_".join(sorted(names_in(written) - self.moving)[:2])
-            name = (
-                f"{source}_to_{target}"
-                if source and target
-                else f"into_{target}"
-                if target
-                else f"{source}_out_{rates}"
-            )
-            name = re.sub("_+$", "", name[:58])
-            name = next(
-                each
-                for each in (name, *(f"{name}_{n}" for n in range(2, len(pieces) + len(taken) + 2)))
-                if each not in taken
-            )
+        everyone = self.model.population
+
+        def place(piece: tuple[Ends, Sum]) -> tuple[bool, int, int]:
+            """In the compartments' order, with losses last."""
+            (source, target), _ = piece
+            return target is None, order.index(source), order.index(target)
+
+        for (source, target), terms in sorted(pieces, key=place):
+            written = gathered(terms, self.trials)
+            if source and target:
+                stem = f"{source}_to_{target}"
+            elif target:
+                stem = f"into_{target}"
+            else:
+                stem = "_".join([f"{source}_out", *sorted(names_in(written) - self.moving)[:2]])
+            stem = stem[:LONGEST_NAME].rstrip("_")
+            numbered = (f"{stem}_{number}" for number in count(2))
+            name = next(each for each in chain([stem], numbered) if each not in taken)
             taken.add(name)
-            rate, everyone = written.xreplace(self.expanded), self.model.population
-            yield Flow(
-                name,
-                source,
-                target,
-                rate.xreplace({everyone: N}) if everyone.is_Add else rate,
-                written,
-                False,
-            )
+            rate = written.xreplace(self.expanded)
+            if everyone.is_Add:
+                rate = rate.xreplace({everyone: N})
+            yield Flow(name, source, target, rate, written, infection=False)
+
+
+def _state_of(family: Family) -> sympy.Expr:
+    """The factors that depend on compartments, which all its terms share."""
+    return next(term.state for terms in family.values() for term in terms)
 
 
 def _is_total(body: sympy.Expr, model: Model) -> bool:
@@ -169,19 +240,14 @@ def _is_total(body: sympy.Expr, model: Model) -> bool:
     return bool(is_sum and names_in(body) - {*model.infected})
 
 
-def _added(one: Sum, other: Sum, sign: int = 1) -> Sum:
-    every = {term: one.get(term, 0) + sign * other.get(term, 0) for term in {**one, **other}}
-    return {term: number for term, number in every.items() if number}
-
-
 def _families(sums: Mapping[str, Sum]) -> Iterator[Family]:
     by_state: dict[sympy.Expr, list[Term]] = defaultdict(list)
     for term in dict.fromkeys(term for terms in sums.values() for term in terms):
         by_state[term.state].append(term)
     for terms in by_state.values():
         links = np.array([[one.divides(other) for other in terms] for one in terms])
-        count, labels = connected_components(links, directed=False)
-        for label in range(count):
+        groups, labels = connected_components(links, directed=False)
+        for label in range(groups):
             own = [term for term, each in zip(terms, labels, strict=True) if each == label]
             family = {name: {term: side[term] for term in own if term in side} for name, side in sums.items()}
             yield {name: side for name, side in family.items() if side}
@@ -204,7 +270,7 @@ def _is_infection(flow: Flow, model: Model) -> bool:
                 place=place,
             )
         return True
-    if not vanishes(flow.rate, infected):
+    if not vanishes(flow.rate, infected, model):
         return False  # They arrive from outside.
     is_host = any(flow.target in group and {*group} - infected for group in model.groups)
     if named & {*model.compartments} - infected and (is_host or flow.target in model.people):

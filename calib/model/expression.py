@@ -1,15 +1,17 @@
 """Parse the arithmetic in model and fit files. The text is never evaluated as Python."""
 
+import datetime as dt
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import sympy
 
 from calib.base.errors import InputError, shorten, suggest
+from calib.base.words import counted
+from calib.model.switches import SWITCHES, After, Since
 
-SWITCHING_DAYS = 2.0**-20  # `after` rises within a tenth of a second, so that rates stay continuous.
 FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     "exp": sympy.exp,
     "log": sympy.log,
@@ -20,8 +22,8 @@ FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     "abs": sympy.Abs,
     "min": sympy.Min,
     "max": sympy.Max,
-    "after": lambda day: sympy.Min(1, sympy.Max(0, 1 + (symbol("t") - day) / SWITCHING_DAYS)),
-    "since": lambda day: sympy.Max(0, symbol("t") - day),
+    "after": lambda day: After(symbol("t"), day),
+    "since": lambda day: Since(symbol("t"), day),
 }
 # Far beyond any real model. Past these, SymPy takes minutes or runs out of stack.
 LONGEST = 5000
@@ -29,9 +31,11 @@ DEEPEST = 30
 LARGEST_POWER = 100
 LARGEST_EXPANSION = 20_000
 
-_TOKEN = re.compile(r"((?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|([^\W\d]\w*)|(\*\*|\S)")
-_DATED_CALL = re.compile(
-    r"""\b(after|since)\s*\(\s*['"]?(\d+[-/]\d+[-/]\d{2,}|\d{4}[-/]\d+[-/]\d+)['"]?\s*\)"""
+_TOKEN = re.compile(
+    r"""(?P<switch>after|since)\s*\(\s*['"]?(?P<date>\d+[-/]\d+[-/]\d{2,}|\d{4}[-/]\d+[-/]\d+)['"]?\s*\)"""
+    r"|(?P<digits>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<mark>\*\*|\S)"
 )
 _TYPESET = str.maketrans("−–×·", "--**")
 
@@ -39,11 +43,6 @@ _TYPESET = str.maketrans("−–×·", "--**")
 def symbol(name: str) -> sympy.Symbol:
     """The one SymPy symbol that stands for `name` everywhere."""
     return sympy.Symbol(name, real=True)
-
-
-def vanishes(expression: sympy.Expr, names: Iterable[str]) -> bool:
-    """Whether it is 0 once all of these are."""
-    return bool(expression.xreplace(dict.fromkeys(map(symbol, names), sympy.S.Zero)) == 0)
 
 
 def names_in(*expressions: sympy.Expr) -> set[str]:
@@ -63,12 +62,13 @@ def parse_expression(
     text: str | float, known: Mapping[str, str], t_of: Callable[[str], float] = _no_dates
 ) -> sympy.Expr:
     """`known` maps each accepted spelling to the name that it means, and `t_of` a date to its `t`."""
-    text = _DATED_CALL.sub(lambda call: f"{call[1]}({t_of(call[2])})", str(text))
+    text = str(text)
     if len(text) > LONGEST:
         raise InputError(f"the expression is over {LONGEST} characters long. Split it into definitions.")
-    parser = _Parser(text, known)
+    parser = _Parser(text, known, t_of)
     expression = parser.sum()
-    parser.expect("")
+    if parser.peek():
+        raise parser.unexpected("an operator such as *")
     return expression
 
 
@@ -125,21 +125,24 @@ def _build(operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Ex
 class _Parser:
     """Recursive descent, with Python's precedence; `^` and `**` both mean a power."""
 
-    def __init__(self, text: str, known: Mapping[str, str]) -> None:
-        self.text, self.known, self.depth = text, known, 0
-        self.tokens = [("", "", ""), *reversed(_TOKEN.findall(text.translate(_TYPESET)))]
+    def __init__(self, text: str, known: Mapping[str, str], t_of: Callable[[str], float]) -> None:
+        self.text, self.known, self.t_of, self.depth = text, known, t_of, 0
+        # The next one is last.
+        self.tokens = [*_TOKEN.finditer(text.translate(_TYPESET))][::-1]
+
+    def peek(self) -> str:
+        """The next token, which is empty at the end."""
+        return self.tokens[-1][0] if self.tokens else ""
 
     def take(self, *marks: str) -> str | None:
-        if "".join(self.tokens[-1]) in marks:
-            return "".join(self.tokens.pop())
-        return None
+        return self.tokens.pop()[0] if self.peek() in marks else None
 
     def expect(self, mark: str) -> None:
         if self.take(mark) is None:
-            raise self.unexpected(f"'{mark}' or an operator" if mark else "an operator such as *")
+            raise self.unexpected(f"'{mark}' or an operator")
 
     def unexpected(self, wanted: str) -> InputError:
-        found = "".join(self.tokens[-1])
+        found = self.peek()
         return InputError(
             f'in "{shorten(self.text)}", expected {wanted} but found {repr(found) if found else "the end"}. '
             f"An expression has only numbers, names, + - * / ^, brackets and {', '.join(FUNCTIONS)}."
@@ -175,10 +178,12 @@ class _Parser:
             inside = self.sum()
             self.expect(")")
             return inside
-        digits, name, _ = self.tokens[-1]
-        if not (digits or name):
+        if not self.tokens or self.tokens[-1]["mark"]:
             raise self.unexpected("a number or a name")
-        self.tokens.pop()
+        token = self.tokens.pop()
+        if token["date"]:
+            return self.dated_switch(token["switch"], token["date"])
+        digits, name = token["digits"], token["name"]
         if digits:
             if not math.isfinite(float(digits)):
                 raise InputError(f"{shorten(digits)} is too large. Use a number below 1e308.")
@@ -191,6 +196,10 @@ class _Parser:
             raise InputError(f"unknown name '{shorten(name)}'. {suggest(name, self.known)}")
         return symbol(self.known[name])
 
+    def dated_switch(self, name: str, date: str) -> sympy.Expr:
+        day = number(self.t_of(date))  # This refuses any date that is not written year first.
+        return SWITCHES[name](symbol("t"), day, dt.date.fromisoformat(date).toordinal())
+
     def call(self, name: str) -> sympy.Expr:
         if name in self.known and name not in FUNCTIONS:
             raise InputError(f"'{name}' is not a function. To multiply, write {name} * (...).")
@@ -202,5 +211,5 @@ class _Parser:
         self.expect(")")
         wanted = 2 if name in ("min", "max") else 1
         if len(arguments) != wanted:
-            raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}.")
+            raise InputError(f"{name} takes {counted(wanted, 'argument')}, not {len(arguments)}.")
         return _build(FUNCTIONS[name], *arguments)

@@ -212,6 +212,21 @@ class Model:
         return replace(self, parameters=parameters, compartments=compartments)
 
 
+def vanishes(expression: sympy.Expr, names: Iterable[str], model: Model) -> bool:
+    """Whether it is 0 once all of these are."""
+    return bool(when_empty(expression, names, model) == 0)
+
+
+def when_empty(expression: sympy.Expr, names: Iterable[str], model: Model) -> sympy.Expr:
+    """With these at 0. It is 0 too if that follows from the parameters' ranges, as for `min(0, doses)`."""
+    emptied = expression.xreplace(dict.fromkeys(map(symbol, names), sympy.S.Zero))
+    if not emptied.has(sympy.Min, sympy.Max):
+        return emptied
+    signed = {name for name, each in model.parameters.items() if each.low < 0}
+    positive = {symbol(name): sympy.Dummy(positive=True) for name in names_in(emptied) - signed}
+    return sympy.S.Zero if emptied.xreplace(positive) == 0 else emptied
+
+
 def totals_of(model: Model) -> dict[sympy.Symbol, sympy.Expr]:
     """`N`, and any group's own, as sums of compartments."""
     return {N: model.population} | {symbol(name): size for name, size in model.group_sizes.items()}

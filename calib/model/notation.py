@@ -5,6 +5,7 @@ import re
 import sympy
 
 from calib.model.model import Model
+from calib.model.switches import Switch
 from calib.render.text import safe
 
 GREEK = dict(
@@ -141,7 +142,14 @@ class Text:
             return self.call("sqrt", [self.write(factor.base)])
         if factor.is_Pow:
             return self.power(self._operand(factor.base), factor.exp)
-        return self.call(type(factor).__name__.lower(), sorted(map(self.write, factor.args)))
+        if isinstance(factor, Switch):
+            day = self.number(str(factor.date)) if factor.date else self.write(factor.day)
+            return self.call(factor.word, [day])
+        function, arguments = type(factor).__name__.lower(), sorted(map(self.write, factor.args))
+        # SymPy joins min(a, min(b, c)) into one call, which a model file would not take.
+        while len(arguments) > 2:
+            arguments[-2:] = [self.call(function, arguments[-2:])]
+        return self.call(function, arguments)
 
     def _operand(self, part: sympy.Expr) -> str:
         bare = part.is_Symbol or ((part.is_Integer or part.is_Float) and part >= 0)

@@ -9,6 +9,7 @@ import sympy
 from calib.base.arrays import Floats
 from calib.base.tracing import is_traced, plain, traced
 from calib.model.expression import names_in, symbol
+from calib.model.switches import Switch, without_switches
 
 Values = Mapping[str, Floats | float]  # Names to numbers, or to arrays that broadcast together.
 
@@ -35,7 +36,7 @@ def compile_positional(
     given: tuple[sympy.Expr, ...],
 ) -> tuple[list[str], list[int], Callable[..., list[Floats]]]:
     """The names used, the positions of the expressions that are not 0, and a function for those."""
-    expressions = [sympy.S(expression) for expression in given]
+    expressions = [without_switches(sympy.S(expression)) for expression in given]
     names = sorted(names_in(*expressions))
     # Positional stand-ins keep users' names (`lambda`, `exp`) out of the generated code.
     arguments = {symbol(name): symbol(f"v{index}") for index, name in enumerate(names)}
@@ -78,6 +79,8 @@ def _derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
         return parts[1] * parts[0] ** (parts[1] - 1) * _derivative(parts[0], variable)
     if expression.is_Pow:
         return expression * _derivative(parts[1] * sympy.log(parts[0]), variable)
+    if isinstance(expression, Switch):
+        return _derivative(expression.spelt_out(), variable)
     if isinstance(expression, sympy.Abs):
         # SymPy brings in real and imaginary parts when it cannot tell that a quotient is real.
         return sympy.sign(parts[0], evaluate=False) * _derivative(parts[0], variable)

@@ -8,8 +8,8 @@ from itertools import product
 import sympy
 
 from calib.base.words import listed
-from calib.model.expression import names_in, symbol, vanishes
-from calib.model.model import Flow, Model
+from calib.model.expression import names_in, symbol
+from calib.model.model import Flow, Model, vanishes, when_empty
 from calib.model.notation import Text
 
 ALIKE_NAMES = 0.5  # difflib's ratio for k1 and k2.
@@ -21,7 +21,7 @@ def slips_of(model: Model, stated: Collection[str]) -> Iterator[str]:
     text = Text(model)
     for flow in model.flows:
         rate = text.write(flow.written)
-        if flow.source and flow.rate.xreplace({symbol(flow.source): sympy.S.Zero}) not in (0, sympy.nan):
+        if flow.source and when_empty(flow.rate, [flow.source], model) not in (0, sympy.nan):
             yield (
                 f"{rate} leaves {flow.source} even when that is empty, so it can drive {flow.source} below "
                 "zero. Check the term's sign, and its compartment."
@@ -51,16 +51,16 @@ def slips_of(model: Model, stated: Collection[str]) -> Iterator[str]:
 
 
 def _needs_infected(flow: Flow, model: Model) -> bool:
-    return flow.source not in model.infected and vanishes(flow.rate, model.infected)
+    return flow.source not in model.infected and vanishes(flow.rate, model.infected, model)
 
 
 def _unmarked(infection: Flow, model: Model) -> list[str]:
     """The compartments that keep an infection going once the infected are gone."""
-    if vanishes(infection.rate, model.infected):
+    if vanishes(infection.rate, model.infected, model):
         return []
-    filled = {flow.target for flow in model.flows if vanishes(flow.rate, model.infected)}
+    filled = {flow.target for flow in model.flows if vanishes(flow.rate, model.infected, model)}
     named = sorted(names_in(infection.rate) & filled - {*model.infected, infection.source})
-    return named if vanishes(infection.rate, [*model.infected, *named]) else []
+    return named if vanishes(infection.rate, [*model.infected, *named], model) else []
 
 
 def nearest_loss(gain: Flow, model: Model) -> Flow | None:

@@ -1,8 +1,7 @@
 """Multiply an expression out into terms, and gather terms into a product again."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import sympy
@@ -10,6 +9,7 @@ import sympy
 from calib.base.errors import InputError
 from calib.model.expression import names_in, symbol
 from calib.model.model import Flow
+from calib.model.signs import Trials
 
 MOST_TERMS = 2000  # Of one expression. A printed equation has a hundred at most.
 
@@ -47,33 +47,41 @@ def terms_of(expression: sympy.Expr, moving: Collection[str]) -> Sum:
     return {term: number for term, number in found.items() if number}
 
 
-def gathered(terms: Mapping[Term, sympy.Expr], values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
-    """Their sum as a product, whose brackets are above 0 at `values`: (1 - p) * gamma * E."""
+def products(terms: Sum) -> list[sympy.Expr]:
+    return [number * term.product for term, number in terms.items()]
+
+
+def added(one: Sum, other: Sum, sign: int = 1) -> Sum:
+    every = {term: one.get(term, 0) + sign * other.get(term, 0) for term in {**one, **other}}
+    return {term: number for term, number in every.items() if number}
+
+
+def negated(terms: Sum) -> Sum:
+    return added({}, terms, -1)
+
+
+def gathered(terms: Sum, trials: Trials) -> sympy.Expr:
+    """Their sum as a product, whose brackets are above 0: (1 - p) * gamma * E."""
     parts = {each for term in terms for each in sympy.Mul.make_args(term.product) if not each.is_number}
-    stand_ins = {
+    placeholders = {
         each: symbol(f"_{at:04}") for at, each in enumerate(sorted(parts, key=sympy.default_sort_key))
     }
     total = sympy.Add(
         *(
-            number * sympy.Mul(*(stand_ins.get(each, each) for each in sympy.Mul.make_args(term.product)))
+            number * sympy.Mul(*(placeholders.get(each, each) for each in sympy.Mul.make_args(term.product)))
             for term, number in terms.items()
         )
     )
     scale, found = sympy.factor_list(total) if len(terms) > 1 else (sympy.S.One, [(total, 1)])
     factors = []
     for factor, power in found:
-        factor = factor.xreplace({new: old for old, new in stand_ins.items()})
-        if factor.is_Add and value_of(factor, values) < 0:
+        factor = factor.xreplace({new: old for old, new in placeholders.items()})
+        if factor.is_Add and trials.sign(factor.args) < 0:
             factor, scale = -factor, scale * (-1) ** power
         factors.append(factor**power)
     product = sympy.Mul(scale, *factors)
     number, rest = product.as_coeff_Mul()
     return product if number.q < 10 else sympy.Float(number, 17) * rest
-
-
-def value_of(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> float:
-    found = expression.xreplace(values).evalf()
-    return float(found) if found.is_real else math.nan
 
 
 def as_parts_of(rate: sympy.Expr, flows: Iterable[Flow], moving: Collection[str]) -> tuple[Flow, ...]:
@@ -95,10 +103,10 @@ def as_parts_of(rate: sympy.Expr, flows: Iterable[Flow], moving: Collection[str]
 def _multiplied_out(expression: sympy.Expr) -> list[sympy.Expr]:
     if expression.is_Add:
         return [product for part in expression.args for product in _multiplied_out(part)]
-    products = [sympy.S.One]
+    found = [sympy.S.One]
     for factor in sympy.Mul.make_args(expression):
         parts = _multiplied_out(factor) if factor.is_Add else [factor]
-        if len(products) * len(parts) > MOST_TERMS:
+        if len(found) * len(parts) > MOST_TERMS:
             raise InputError(f"has over {MOST_TERMS:,} terms once it is multiplied out. Write it as [flows].")
-        products = [product * part for product in products for part in parts]
-    return products
+        found = [product * part for product in found for part in parts]
+    return found

@@ -10,6 +10,7 @@ import sympy
 
 from calib.model.model import TIME
 from calib.model.numeric import derivatives
+from calib.model.switches import without_switches
 
 PAST_KINK = 1e-9  # Days by which a step passes a kink, so that the next one begins on its far side.
 _TINY, _NONE = 1e-100, 1e-300  # Make 0 / 0 large: a quantity that stays at zero sets no limit.
@@ -17,7 +18,8 @@ _TINY, _NONE = 1e-100, 1e-300  # Make 0 / 0 large: a quantity that stays at zero
 
 def step_limits(rates: Iterable[sympy.Expr]) -> list[sympy.Expr]:
     """Expressions in days, the least of which is the longest safe step from the present time."""
-    parts = {part for rate in rates for part in sympy.preorder_traversal(rate) if part.has(TIME)}
+    timed = [without_switches(rate) for rate in rates if rate.has(TIME)]
+    parts = {part for rate in timed for part in sympy.preorder_traversal(rate) if part.has(TIME)}
     return [limit + PAST_KINK for part in sorted(parts, key=str) for limit in _limits(part)]
 
 

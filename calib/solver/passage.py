@@ -136,7 +136,7 @@ class Passage:
         method = self.method
         inputs_at = (rows + method.matrix_rows) * LANES
         rates_at = inputs_at + len(method.system.inputs) * LANES
-        sizes = self.states, method.system.counters, LANES, inputs_at, rates_at
+        sizes = self.states, len(method.system.counters), LANES, inputs_at, rates_at
         return sizes, _aligned(blocks, rates_at + 2 * method.rate_rows * LANES)
 
 

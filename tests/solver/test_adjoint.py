@@ -15,7 +15,7 @@ from calib.solver.solver import solver_for
 from calib.solver.system import System
 
 x, y, a, b = map(symbol, "xyab")
-CHAIN = System((("x", -a * x), ("y", a * x - b * y)), counters=0)
+CHAIN = System(driven=(("x", -a * x), ("y", a * x - b * y)))
 
 
 def last_y(system, stops, changes=(), stiff=None, tolerance=1e-8):
@@ -46,7 +46,7 @@ def test_a_chain_of_decays_has_the_derivatives_of_its_closed_form_however_stiff(
 @pytest.mark.parametrize("stiff", [False, True])
 def test_each_reverse_step_is_the_exact_derivative_of_its_step(stiff):
     """With no tolerance to meet, all points take the same steps. Rows change twice, and at the start."""
-    system = System((("x", a * x * (1 - x) - b * x * y**2), ("y", sympy.exp(-x) - b * x * y)), counters=0)
+    system = System(driven=(("x", a * x * (1 - x) - b * x * y**2), ("y", sympy.exp(-x) - b * x * y)))
     changes = [(0, "b"), (0.25, "a"), (0.25, "x"), (0.5, "a")]
     solved = last_y(system, np.arange(0, 1.1, 0.25), changes, stiff, tolerance=1e9)
     point = np.array([[0.1, 1.0, 2.0, 9.0, 0.7, 3.0, 0.4, 1.5]])

@@ -18,7 +18,7 @@ from calib.solver.solver import solver_for
 from calib.solver.system import System, build_system
 
 x, y, a, b = map(symbol, "xyab")
-CHAIN = System((("x", -a * x), ("y", a * x - b * y)), counters=0)
+CHAIN = System(driven=(("x", -a * x), ("y", a * x - b * y)))
 STOPS = np.arange(0.0, 21, 5)
 
 
@@ -49,7 +49,7 @@ def test_stiff_and_failed_walkers_are_flagged_and_leave_their_neighbours_alone()
 
 
 def test_a_solution_that_blows_up_fails_and_does_not_hang():
-    solver = solver_for(System((("x", a * x**2),), counters=0))
+    solver = solver_for(System(driven=(("x", a * x**2),)))
     solution = solver.solve(solver.schedule(STOPS), np.array([[1.0, 1.0], [1.0, 0.01]]))
     assert solution.failed.tolist() == [True, False]
     np.testing.assert_allclose(solution.states[0, :, 1], 1 / (1 - 0.01 * STOPS), rtol=1e-6)
@@ -71,7 +71,7 @@ def test_the_error_falls_with_the_tolerance():
 @pytest.mark.parametrize(("stiff", "order"), [(False, 5), (True, 4)])
 def test_each_stepper_has_its_order_of_convergence(stiff, order):
     """With no tolerance to meet, each span is one step. The test problem is x' = a x (1 - x), y' = -x y."""
-    solver = solver_for(System((("x", a * x * (1 - x)), ("y", -x * y)), counters=0))
+    solver = solver_for(System(driven=(("x", a * x * (1 - x)), ("y", -x * y))))
     start, errors = np.array([[0.1], [1.0], [10.0]]), []
     growth = 0.9 + 0.1 * np.exp(10 * 0.4)
     exact = [0.1 * np.exp(10 * 0.4) / growth, growth**-0.1]

@@ -15,6 +15,7 @@ from calib.model.dynamics import Dynamics
 from calib.model.expression import names_in, symbol
 from calib.model.model import TIME, Model, N
 from calib.model.numeric import Values, evaluator
+from calib.model.switches import without_switches
 
 Rule = Callable[[int], float | Floats]
 
@@ -35,7 +36,7 @@ class PowerSeries:
         self.switches: list[Floats] = []
         """Series whose sign picks the branch of a min, max or abs. The rest hold only while these keep it."""
         self._known[N] = self._series(model.population)
-        self._rates = [self._series(flow.rate) for flow in model.flows]
+        self._rates = [self._series(without_switches(flow.rate)) for flow in model.flows]
 
     def solution(self, state: Floats, time: float) -> Floats:
         """The solution's Taylor coefficients about `time`, shape (compartments, order + 1)."""
