@@ -15,7 +15,7 @@ import sympy
 from scipy.sparse.csgraph import connected_components
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, located
+from calib.base.errors import Fault, InputError, located, question, refusal
 from calib.base.words import listed
 from calib.model.expression import expand_definitions, names_in, symbol
 from calib.model.model import TIME, Flow, Model, N, vanishes
@@ -40,15 +40,15 @@ class _Arrival(Enum):
 def flows_from(equations: Mapping[str, sympy.Expr], model: Model) -> tuple[Flow, ...]:
     """`model` has any flows that the file states itself, under [terms]. They come first."""
     trials = Trials(model, equations.values())
-    readings, questions = [], []
+    readings, errors = [], []
     # A definition such as `force` is kept whole, unless some equation spells it out.
     for keep_whole in (True, False):
         try:
             readings.append(_Pairing(model, trials, keep_whole).flows(equations))
-        except InputError as question:
-            questions.append(question)
+        except InputError as error:
+            errors.append(error)
     if not readings:
-        raise questions[0]
+        raise errors[0]
     flows = min(readings, key=lambda each: len({flow.target for flow in each if flow.source is None}))
     found = replace(model, flows=(*model.flows, *flows))
     return (*model.flows, *(replace(flow, infection=_is_infection(flow, found)) for flow in flows))
@@ -93,8 +93,13 @@ class _Pairing:
             terms = self._terms(flow.written)
             for end in (flow.source, flow.target):
                 if end and not all(any(t.divides(o) or o.divides(t) for o in sums[end]) for t in terms):
-                    problem = f"is not in the equation of {end}. Give the rate as it stands there."
-                    raise InputError(problem, place=f"terms.{flow.name}")
+                    raise refusal(
+                        Fault.CONFLICT,
+                        f"is not in the equation of {end}.",
+                        "Give the rate as it stands there.",
+                        place=f"terms.{flow.name}",
+                        compartment=end,
+                    )
             for end, sign in ((flow.source, 1), (flow.target, -1)):
                 if end:
                     sums[end] = added(sums[end], terms, sign)
@@ -140,10 +145,15 @@ class _Pairing:
             sources = [each for each in sources if family[name].keys() <= family[each].keys()] or sources
             if len(sources) > 1:
                 rate = Text(self.model).write(gathered(family[name], self.trials))
-                raise InputError(
-                    f"gains {rate}, which leaves both {listed(sources)}. Which does it come from? Say so "
-                    f'under [terms], as moved = {{ from = "{sources[0]}", to = "{name}", rate = "{rate}" }}.',
+                entry = f'{{ from = "{sources[0]}", to = "{name}", rate = "{rate}" }}'
+                raise question(
+                    "unclear source",
+                    f"gains {rate}, which leaves both {listed(sources)}. Which does it come from?",
+                    f"Say so under [terms], as moved = {entry}.",
                     place=f"equations.{name}",
+                    rate=rate,
+                    sources=sources,
+                    target=name,
                 )
             source = sources[0] if sources else None
             if source:
@@ -263,11 +273,16 @@ def _is_infection(flow: Flow, model: Model) -> bool:
     if flow.source:
         recovers = any(each.source in infected and each.target == flow.source for each in model.flows)
         if recovers and not (named & infected or model.compartments[flow.source].susceptible):
-            raise InputError(
-                f"gains {rate} from {flow.source}, with nobody to infect them. Is that relapse? Then mark "
-                f"{flow.source} `infected = true`. If it is a new infection, say so under [terms], as "
+            raise question(
+                "relapse or infection",
+                f"gains {rate} from {flow.source}, with nobody to infect them.",
+                f"Is that relapse? Then mark {flow.source} `infected = true`.",
+                "If it is a new infection, say so under [terms], as "
                 f'again = {{ from = "{flow.source}", {stated}.',
                 place=place,
+                rate=rate,
+                sources=[flow.source],
+                target=flow.target,
             )
         return True
     if not vanishes(flow.rate, infected, model):
@@ -278,9 +293,14 @@ def _is_infection(flow: Flow, model: Model) -> bool:
     loss = nearest_loss(flow, model)
     if not (is_host or flow.target in model.people) or (loss and is_mistyped(flow, loss, model)):
         return False  # Shedding, or a slip that is pointed out.
-    raise InputError(
-        f"gains {rate}, which leaves no compartment. Look for a missing term, a wrong sign or lost brackets. "
-        f"If {flow.target} is water or the like, mark it `people = false`. Is it a new infection, as at "
-        f"birth? Then say so under [terms], as born = {{ {stated}; or give false.",
+    raise question(
+        "unexplained gain",
+        f"gains {rate}, which leaves no compartment.",
+        "Look for a missing term, a wrong sign or lost brackets.",
+        f"If {flow.target} is water or the like, mark it `people = false`.",
+        "Is it a new infection, as at birth? Then say so under [terms], as "
+        f"born = {{ {stated}; or give false.",
         place=place,
+        rate=rate,
+        target=flow.target,
     )

@@ -3,12 +3,13 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
 
 import sympy
 
-from calib.base.errors import InputError, shorten, suggest
+from calib.base.errors import Fault, InputError, located, nearest, refusal, shorten, suggest
 from calib.base.words import counted
 from calib.model.switches import SWITCHES, After, Since
 
@@ -54,8 +55,20 @@ def number(value: float) -> sympy.Expr:
     return sympy.Integer(int(value)) if value == round(value) and abs(value) < 1e9 else sympy.Float(value, 17)
 
 
+def unknown(statement: str, name: str, known: Iterable[str], place: str | None = None) -> InputError:
+    """The error for a name that is none of those `known`. It offers the nearest."""
+    choices = list(known)
+    advice, close = suggest(name, choices), nearest(name, choices)
+    return refusal(Fault.UNKNOWN_NAME, statement, advice, place=place, name=name, nearest=close)
+
+
 def _no_dates(date: str) -> float:
-    raise InputError(f"a model file has no calendar. Use a day number for {date}, or the fit file's [set].")
+    raise refusal(
+        Fault.UNSUITED,
+        "a model file has no calendar.",
+        f"Use a day number for {date}, or the fit file's [set].",
+        date=date,
+    )
 
 
 def parse_expression(
@@ -64,7 +77,12 @@ def parse_expression(
     """`known` maps each accepted spelling to the name that it means, and `t_of` a date to its `t`."""
     text = str(text)
     if len(text) > LONGEST:
-        raise InputError(f"the expression is over {LONGEST} characters long. Split it into definitions.")
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"the expression is over {LONGEST} characters long.",
+            "Split it into definitions.",
+            most=LONGEST,
+        )
     parser = _Parser(text, known, t_of)
     expression = parser.sum()
     if parser.peek():
@@ -72,25 +90,27 @@ def parse_expression(
     return expression
 
 
-def expand_definitions(definitions: Mapping[str, sympy.Expr]) -> dict[sympy.Symbol, sympy.Expr]:
-    """Each definition written without the others. An error's place is the definition's name."""
-    from graphlib import CycleError, TopologicalSorter
-
+def expand_definitions(
+    definitions: Mapping[str, sympy.Expr], table: str = ""
+) -> dict[sympy.Symbol, sympy.Expr]:
+    """Each definition written without the others. An error's place is the definition's name in `table`."""
+    prefix = f"{table}." if table else ""
     uses = {name: sorted(names_in(body) & definitions.keys()) for name, body in definitions.items()}
     try:
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
-        raise InputError(
-            f"is defined in a circle ({' -> '.join(cycle)}). Write one of these without the others.",
-            place=cycle[0],
+        raise refusal(
+            Fault.CONFLICT,
+            f"is defined in a circle ({' -> '.join(cycle)}).",
+            "Write one of these without the others.",
+            place=prefix + cycle[0],
+            circle=cycle,
         ) from None
     expanded: dict[sympy.Symbol, sympy.Expr] = {}
     for name in order:
-        try:
+        with located(None, prefix + name):
             expanded[symbol(name)] = substitute(definitions[name], expanded)
-        except InputError as error:
-            raise error.at(None, name) from None
     return expanded
 
 
@@ -111,14 +131,29 @@ def bulk(expression: sympy.Basic) -> tuple[int, int]:
 def _build(operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Expr:
     """One operation, refused if SymPy would take for ever over it or it gives no real number."""
     if operation is sympy.Pow and parts[1].is_number and abs(parts[1]) > LARGEST_POWER:
-        raise InputError(f"a power above {LARGEST_POWER} is too large. Write large numbers as 1e9.")
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"a power above {LARGEST_POWER} is too large.",
+            "Write large numbers as 1e9.",
+            most=LARGEST_POWER,
+        )
     result = operation(*parts)
     for part in (result, *result.args):
         if part.is_number and not (part.is_real and math.isfinite(float(part))):
-            raise InputError("the expression is not a finite real number. Look for a division by zero.")
+            raise refusal(
+                Fault.OUT_OF_RANGE,
+                "the expression is not a finite real number.",
+                "Look for a division by zero.",
+            )
     size, depth = bulk(result)
     if size > LARGEST_EXPANSION or depth > 2 * DEEPEST:
-        raise InputError("the expression is too large once its definitions are written out. Simplify it.")
+        raise refusal(
+            Fault.TOO_LARGE,
+            "the expression is too large once its definitions are written out.",
+            "Simplify it.",
+            size=size,
+            depth=depth,
+        )
     return result
 
 
@@ -143,9 +178,12 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> InputError:
         found = self.peek()
-        return InputError(
-            f'in "{shorten(self.text)}", expected {wanted} but found {repr(found) if found else "the end"}. '
-            f"An expression has only numbers, names, + - * / ^, brackets and {', '.join(FUNCTIONS)}."
+        return refusal(
+            Fault.MALFORMED,
+            f'in "{shorten(self.text)}", expected {wanted} but found {repr(found) if found else "the end"}.',
+            f"An expression has only numbers, names, + - * / ^, brackets and {', '.join(FUNCTIONS)}.",
+            expression=self.text,
+            found=found,
         )
 
     def sum(self) -> sympy.Expr:
@@ -163,7 +201,12 @@ class _Parser:
     def power(self) -> sympy.Expr:
         self.depth += 1
         if self.depth > DEEPEST:
-            raise InputError(f"the expression nests more than {DEEPEST} deep. Write it with fewer brackets.")
+            raise refusal(
+                Fault.TOO_LARGE,
+                f"the expression nests more than {DEEPEST} deep.",
+                "Write it with fewer brackets.",
+                most=DEEPEST,
+            )
         if sign := self.take("+", "-"):
             result = self.power() if sign == "+" else -self.power()
         else:
@@ -186,14 +229,19 @@ class _Parser:
         digits, name = token["digits"], token["name"]
         if digits:
             if not math.isfinite(float(digits)):
-                raise InputError(f"{shorten(digits)} is too large. Use a number below 1e308.")
+                raise refusal(
+                    Fault.TOO_LARGE,
+                    f"{shorten(digits)} is too large.",
+                    "Use a number below 1e308.",
+                    number=digits,
+                )
             return number(float(digits))
         if self.take("("):
             return self.call(name)
         if name == "pi" and name not in self.known:
             return sympy.pi
         if name not in self.known:
-            raise InputError(f"unknown name '{shorten(name)}'. {suggest(name, self.known)}")
+            raise unknown(f"unknown name '{shorten(name)}'.", name, self.known)
         return symbol(self.known[name])
 
     def dated_switch(self, name: str, date: str) -> sympy.Expr:
@@ -202,14 +250,25 @@ class _Parser:
 
     def call(self, name: str) -> sympy.Expr:
         if name in self.known and name not in FUNCTIONS:
-            raise InputError(f"'{name}' is not a function. To multiply, write {name} * (...).")
+            raise refusal(
+                Fault.MALFORMED,
+                f"'{name}' is not a function.",
+                f"To multiply, write {name} * (...).",
+                name=name,
+            )
         if name not in FUNCTIONS:
-            raise InputError(f"unknown function '{shorten(name)}'. {suggest(name, FUNCTIONS)}")
+            raise unknown(f"unknown function '{shorten(name)}'.", name, FUNCTIONS)
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
         self.expect(")")
         wanted = 2 if name in ("min", "max") else 1
         if len(arguments) != wanted:
-            raise InputError(f"{name} takes {counted(wanted, 'argument')}, not {len(arguments)}.")
+            raise refusal(
+                Fault.MALFORMED,
+                f"{name} takes {counted(wanted, 'argument')}, not {len(arguments)}.",
+                function=name,
+                wanted=wanted,
+                given=len(arguments),
+            )
         return _build(FUNCTIONS[name], *arguments)

@@ -12,7 +12,8 @@ Kind = Literal["people", "environment", "vector", "reservoir"]
 
 def homes(model: Model, group: list[str]) -> list[str]:
     """Where a group's members are when susceptible. Virus on surfaces has no such place."""
-    if marked := [name for name in group if model.compartments[name].susceptible]:
+    marked = [name for name in group if model.compartments[name].susceptible]
+    if marked:
         return marked
     at_risk = {flow.source for flow in model.flows if flow.infection} - {*model.infected}
     return [name for name in group if name in at_risk] or (
@@ -72,7 +73,8 @@ def others_named(model: Model) -> str:
     """Such as `rodents`, if the file gives a `species`; or else by their compartments."""
     others = reservoir(model) or [name for name in model.infected if name not in model.people]
     members = [name for group in model.groups if {*group} & {*others} for name in group]
-    if named := dict.fromkeys(filter(None, (model.compartments[name].species for name in members))):
+    named = dict.fromkeys(filter(None, (model.compartments[name].species for name in members)))
+    if named:
         return listed(named)
     plain = {"reservoir": "the reservoir animals", "vector": "the vectors"}.get(
         kind_of(model), "the environment"

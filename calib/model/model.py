@@ -8,8 +8,10 @@ from numbers import Real
 
 import sympy
 
-from calib.base.errors import InputError, shorten, suggest
-from calib.model.expression import names_in, symbol
+from calib.base.errors import Fault, refusal, shorten
+from calib.base.files import plain
+from calib.base.findings import Finding, in_words
+from calib.model.expression import names_in, symbol, unknown
 from calib.model.numeric import derivatives
 
 N = symbol("N")
@@ -42,9 +44,13 @@ class Parameter:
 
     def check(self, value: float) -> float:
         if not (math.isfinite(value) and self.low <= value <= self.high):
-            raise InputError(
-                f"{self.name} = {value:g} is outside its range, {self.low:g} to {self.high:g}. "
-                "Change the value, or `range` in the model file."
+            raise refusal(
+                Fault.OUT_OF_RANGE,
+                f"{self.name} = {value:g} is outside its range, {self.low:g} to {self.high:g}.",
+                "Change the value, or `range` in the model file.",
+                name=self.name,
+                value=plain(value),
+                range=plain([self.low, self.high]),
             )
         return value
 
@@ -104,7 +110,7 @@ class Model:
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     published_r0: str | None = None
     is_inferred: bool = False  # Whether its flows were worked out from equations.
-    slips: tuple[str, ...] = ()  # What looks wrong in those.
+    findings: tuple[Finding, ...] = ()  # What looks wrong in those.
     group_sizes: Mapping[str, sympy.Expr] = field(default_factory=dict)  # Each group's own `N`, if they mix.
 
     @cached_property
@@ -138,6 +144,10 @@ class Model:
         """Each parameter's name and symbol, mapped to its name."""
         symbols = {parameter.symbol: name for name, parameter in self.parameters.items() if parameter.symbol}
         return {name: name for name in self.parameters} | symbols
+
+    @property
+    def slips(self) -> tuple[str, ...]:
+        return tuple(in_words(self.findings))
 
     @property
     def values(self) -> dict[str, float]:
@@ -190,7 +200,7 @@ class Model:
 
     def parameter(self, spelling: str) -> Parameter:
         if spelling not in self.spellings:
-            raise InputError(f"the model has no parameter '{spelling}'. {suggest(spelling, self.spellings)}")
+            raise unknown(f"the model has no parameter '{spelling}'.", spelling, self.spellings)
         return self.parameters[self.spellings[spelling]]
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
@@ -198,14 +208,24 @@ class Model:
         parameters, compartments = dict(self.parameters), dict(self.compartments)
         for spelling, value in values.items():
             if not isinstance(value, float | int | Real):
-                raise InputError(f"{shorten(spelling)} should be a number, not {shorten(repr(value))}.")
+                raise refusal(
+                    Fault.MALFORMED,
+                    f"{shorten(spelling)} should be a number, not {shorten(repr(value))}.",
+                    name=spelling,
+                )
             if spelling in compartments:
                 if not 0 <= value < math.inf:
-                    raise InputError(f"compartment {spelling} cannot start at {value:g}. Give 0 or more.")
+                    raise refusal(
+                        Fault.OUT_OF_RANGE,
+                        f"compartment {spelling} cannot start at {value:g}.",
+                        "Give 0 or more.",
+                        name=spelling,
+                        value=plain(value),
+                    )
                 compartments[spelling] = replace(compartments[spelling], initial=value)
             elif spelling not in self.spellings:
-                advice = suggest(spelling, [*compartments, *self.spellings])
-                raise InputError(f"the model has no parameter or compartment '{shorten(spelling)}'. {advice}")
+                problem = f"the model has no parameter or compartment '{shorten(spelling)}'."
+                raise unknown(problem, spelling, [*compartments, *self.spellings])
             else:
                 parameter = self.parameter(spelling)
                 parameters[parameter.name] = replace(parameter, value=parameter.check(value))

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.model.disease_free import (
     DiseaseFree,
     all_susceptible,
@@ -47,7 +47,11 @@ class NextGeneration:
 
     def __init__(self, model: Model) -> None:
         if not model.infected:
-            raise InputError("has no R0, since no compartment is marked `infected = true`.", model.origin)
+            raise refusal(
+                Fault.UNSUITED,
+                "has no R0, since no compartment is marked `infected = true`.",
+                source=model.origin,
+            )
         self.model = model
         flows = flows_without_imports(model)
         gains = model.net_flows(tuple(flow for flow in flows if flow.infection))

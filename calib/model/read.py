@@ -10,11 +10,11 @@ from typing import Any
 import sympy
 
 from calib.base import tomlfile
-from calib.base.errors import InputError, located, suggest
+from calib.base.errors import Fault, located, refusal
 from calib.base.files import Location
 from calib.base.locations import locate
 from calib.model.equations import flows_from
-from calib.model.expression import expand_definitions, parse_expression, substitute, symbol
+from calib.model.expression import expand_definitions, parse_expression, substitute, symbol, unknown
 from calib.model.model import Compartment, Flow, Model, N, Observable, Parameter, Scenario
 from calib.model.schema import FlowEntry, ModelFile, ObservableEntry, ScenarioEntry
 from calib.model.slips import slips_of
@@ -77,11 +77,12 @@ def parse_model(text: str, origin: str = "model") -> Model:
             sides = _equations(file, scope)
             model = _with_fractions(model, [*sides.values(), *scope.definitions.values()], file)
             model = replace(model, flows=flows_from(sides, model), is_inferred=True)
-            model = replace(model, slips=tuple(dict.fromkeys(slips_of(model, file.terms))))
+            model = replace(model, findings=slips_of(model, file.terms))
         if file.published_r0 is not None:
             scope.parse(file.published_r0, "published_r0")
         observables = {key: _observable(key, one, model, scope) for key, one in file.observables.items()}
-        _check_roles(model := replace(model, observables=observables))
+        model = replace(model, observables=observables)
+        _check_roles(model)
         scenarios = {name: _scenario(name, entry, model) for name, entry in file.scenarios.items()}
     return replace(model, scenarios=scenarios)
 
@@ -94,23 +95,29 @@ class _Scope:
         for section in ("compartments", "parameters", "definitions"):
             for name in getattr(file, section):
                 if name in owners:
-                    raise InputError(f"'{name}' is {owners[name]}. Rename it.", place=f"{section}.{name}")
+                    raise refusal(
+                        Fault.CONFLICT,
+                        f"'{name}' is {owners[name]}.",
+                        "Rename it.",
+                        place=f"{section}.{name}",
+                        name=name,
+                    )
                 owners[name] = f"already in [{section}]"
         self.known = {name: name for name in owners if name != "population"}
         for name, entry in file.parameters.items():
             if entry.symbol and self.known.setdefault(entry.symbol, name) != name:
-                raise InputError(
-                    f"'{entry.symbol}' already means {self.known[entry.symbol]}. Choose another symbol.",
+                raise refusal(
+                    Fault.CONFLICT,
+                    f"'{entry.symbol}' already means {self.known[entry.symbol]}.",
+                    "Choose another symbol.",
                     place=f"parameters.{name}.symbol",
+                    name=entry.symbol,
                 )
         self.definitions = {}
         for name, body in file.definitions.items():
             with located(None, f"definitions.{name}"):
                 self.definitions[name] = parse_expression(body, self.known)
-        try:
-            self.expanded = expand_definitions(self.definitions)
-        except InputError as error:
-            raise InputError(error.problem, place=f"definitions.{error.place}") from None
+        self.expanded = expand_definitions(self.definitions, "definitions")
         self.population = sympy.Add(*(symbol(key) for key, each in file.compartments.items() if each.people))
 
     def parse(self, text: str, place: str) -> tuple[sympy.Expr, sympy.Expr]:
@@ -145,12 +152,18 @@ def _with_fractions(model: Model, expressions: list[sympy.Expr], file: ModelFile
 
 def _check_kind(file: ModelFile) -> None:
     if file.flows and file.equations:
-        problem = "is given beside [equations]. Keep one; to say how a term is read, use [terms]."
-        raise InputError(problem, place="flows")
+        raise refusal(
+            Fault.CONFLICT,
+            "is given beside [equations].",
+            "Keep one; to say how a term is read, use [terms].",
+            place="flows",
+        )
     if not (file.flows or file.equations):
-        raise InputError("is missing. Add it, or [equations].", place="flows")
+        raise refusal(Fault.MISSING, "is missing.", "Add it, or [equations].", place="flows")
     if file.terms and file.flows:
-        raise InputError("is for a model with [equations]. Put these under [flows].", place="terms")
+        raise refusal(
+            Fault.CONFLICT, "is for a model with [equations].", "Put these under [flows].", place="terms"
+        )
 
 
 def _equations(file: ModelFile, scope: _Scope) -> dict[str, sympy.Expr]:
@@ -158,14 +171,16 @@ def _equations(file: ModelFile, scope: _Scope) -> dict[str, sympy.Expr]:
     sides = {}
     for key, text in file.equations.items():
         name, place = re.sub(r"^d(\w+) ?/ ?dt$|^(\w+)['′]$", r"\1\2", key.strip()), f"equations.{key}"
-        if name not in file.compartments or name in sides:
-            advice = "It has one already." if name in sides else suggest(name, file.compartments)
-            raise InputError(f"is not a compartment that needs an equation. {advice}", place=place)
+        problem = "is not a compartment that needs an equation."
+        if name in sides:
+            raise refusal(Fault.CONFLICT, f"{problem} It has one already.", place=place, name=name)
+        if name not in file.compartments:
+            raise unknown(problem, name, file.compartments, place)
         sides[name] = scope.parse(text, place)[0]
-    for name in [name for name in file.compartments if name not in sides]:
-        raise InputError(
-            f'has none for {name}. Add it; if {name} never changes, as {name} = "0".', place="equations"
-        )
+    for name in file.compartments:
+        if name not in sides:
+            advice = f'Add it; if {name} never changes, as {name} = "0".'
+            raise refusal(Fault.MISSING, f"has none for {name}.", advice, place="equations", compartment=name)
     return {name: sides[name] for name in file.compartments}
 
 
@@ -174,21 +189,9 @@ def _flows(section: str, name: str, entry: FlowEntry, file: ModelFile, scope: _S
     sources = entry.sources or []
     for key, end in [*(("from", source) for source in sources), ("to", entry.to)]:
         if end is not None and end not in file.compartments:
-            raise InputError(
-                f"no compartment '{end}'. {suggest(end, file.compartments)}", place=f"{place}.{key}"
-            )
-    faults = {
-        "needs `from`, `to` or both.": not sources and entry.to is None,
-        "goes from a compartment to itself. Change `from` or `to`.": entry.to in sources,
-        "names a compartment twice in `from`. Remove one.": len(set(sources)) < len(sources),
-        "needs exactly one of `rate` and `per_capita`.": (entry.rate is None) == (entry.per_capita is None),
-        "has `per_capita` but no `from`. Use `rate`.": entry.per_capita is not None and not sources,
-        "has several sources, so it needs `per_capita`, not `rate`.": entry.rate is not None
-        and len(sources) > 1,
-    }
-    for problem, found in faults.items():
-        if found:
-            raise InputError(problem, place=place)
+            raise unknown(f"no compartment '{end}'.", end, file.compartments, f"{place}.{key}")
+    with located(None, place):
+        _check_flow(entry, sources)
     if entry.per_capita is None:
         written, rate = scope.parse(str(entry.rate), f"{place}.rate")
         return [Flow(name, sources[0] if sources else None, entry.to, rate, written, entry.infection)]
@@ -199,10 +202,25 @@ def _flows(section: str, name: str, entry: FlowEntry, file: ModelFile, scope: _S
     ]
 
 
+def _check_flow(entry: FlowEntry, sources: list[str]) -> None:
+    if not sources and entry.to is None:
+        raise refusal(Fault.MISSING, "needs `from`, `to` or both.")
+    if entry.to in sources:
+        raise refusal(Fault.CONFLICT, "goes from a compartment to itself.", "Change `from` or `to`.")
+    if len(set(sources)) < len(sources):
+        raise refusal(Fault.CONFLICT, "names a compartment twice in `from`.", "Remove one.")
+    if (entry.rate is None) == (entry.per_capita is None):
+        raise refusal(Fault.MALFORMED, "needs exactly one of `rate` and `per_capita`.")
+    if entry.per_capita is not None and not sources:
+        raise refusal(Fault.CONFLICT, "has `per_capita` but no `from`.", "Use `rate`.")
+    if entry.rate is not None and len(sources) > 1:
+        raise refusal(Fault.CONFLICT, "has several sources, so it needs `per_capita`, not `rate`.")
+
+
 def _observable(name: str, entry: ObservableEntry, model: Model, scope: _Scope) -> Observable:
     place, flows = f"observables.{name}", model.flows
     if [entry.level, entry.flows, entry.rate].count(None) != 2:
-        raise InputError("needs exactly one of `level`, `flows` and `rate`.", place=place)
+        raise refusal(Fault.MALFORMED, "needs exactly one of `level`, `flows` and `rate`.", place=place)
     if entry.rate is not None:
         rate = scope.parse(entry.rate, f"{place}.rate")[1]
         with located(None, f"{place}.rate"):
@@ -215,7 +233,7 @@ def _observable(name: str, entry: ObservableEntry, model: Model, scope: _Scope) 
     known: Mapping[str, Flow] = {flow.name: flow for flow in flows}
     for flow_name in counted:
         if flow_name not in known:
-            raise InputError(f"no flow '{flow_name}'. {suggest(flow_name, known)}", place=f"{place}.flows")
+            raise unknown(f"no flow '{flow_name}'.", flow_name, known, f"{place}.flows")
     rate = sympy.Add(*(flow.rate for flow in flows if flow.name in counted))
     return Observable(name, rate, False, counted, entry.about)
 
@@ -225,8 +243,7 @@ def _scenario(name: str, entry: ScenarioEntry, model: Model) -> Scenario:
         model.with_values(entry.set)
     for shown in entry.show or ():
         if shown not in model.compartments:
-            problem = f"no compartment '{shown}'. {suggest(shown, model.compartments)}"
-            raise InputError(problem, place=f"scenarios.{name}.show")
+            raise unknown(f"no compartment '{shown}'.", shown, model.compartments, f"scenarios.{name}.show")
     return Scenario(name, tuple(entry.days), entry.set, tuple(entry.show or model.compartments), entry.about)
 
 
@@ -234,17 +251,34 @@ def _check_roles(model: Model) -> None:
     """Refuse markings from which a wrong R0 would follow."""
     for name, each in model.compartments.items():
         if each.susceptible and each.infected:
-            problem = "a susceptible compartment holds nobody who is infected. Remove one marking."
-            raise InputError(problem, place=f"compartments.{name}")
+            raise refusal(
+                Fault.CONFLICT,
+                "a susceptible compartment holds nobody who is infected.",
+                "Remove one marking.",
+                place=f"compartments.{name}",
+            )
     infections = [flow for flow in model.flows if flow.infection]
     for flow in infections:
         if flow.target not in model.infected:
             problem = "an infection must lead to a compartment marked `infected = true`."
-            raise InputError(problem, place=f"{'terms' if model.is_inferred else 'flows'}.{flow.name}")
+            raise refusal(
+                Fault.CONFLICT,
+                problem,
+                place=f"{'terms' if model.is_inferred else 'flows'}.{flow.name}",
+                compartment=flow.target,
+            )
     if model.infected and not infections and model.is_inferred:
-        problem = "no term leads into the infected from outside them. Check which are marked `infected`."
-        raise InputError(problem, place="equations")
+        raise refusal(
+            Fault.MISSING,
+            "no term leads into the infected from outside them.",
+            "Check which are marked `infected`.",
+            place="equations",
+        )
     if model.infected and not infections:
-        raise InputError("no flow makes new infections. Mark one `infection = true`.", place="flows")
+        raise refusal(
+            Fault.MISSING, "no flow makes new infections.", "Mark one `infection = true`.", place="flows"
+        )
     if model.infected and not model.susceptible:
-        raise InputError("R0 needs people marked `susceptible = true`. Mark some.", place="compartments")
+        raise refusal(
+            Fault.MISSING, "R0 needs people marked `susceptible = true`.", "Mark some.", place="compartments"
+        )

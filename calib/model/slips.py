@@ -1,12 +1,13 @@
 """What looks wrong in a model that was typed as equations."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from difflib import SequenceMatcher
 from itertools import product
 
 import sympy
 
+from calib.base.findings import Finding, warning
 from calib.base.words import listed
 from calib.model.expression import names_in, symbol
 from calib.model.model import Flow, Model, vanishes, when_empty
@@ -16,38 +17,65 @@ ALIKE_NAMES = 0.5  # difflib's ratio for k1 and k2.
 MOST_DIFFERING = 2  # Factors of two terms that nearly match: one changed, or one added.
 
 
-def slips_of(model: Model, stated: Collection[str]) -> Iterator[str]:
+def slips_of(model: Model, stated: Collection[str]) -> tuple[Finding, ...]:
     """The flows that are `stated` under [terms] are meant as they are."""
+    slips = (_slip(flow, model, flow.name in stated) for flow in model.flows)
+    return tuple(dict.fromkeys(filter(None, slips)))
+
+
+def _slip(flow: Flow, model: Model, is_stated: bool) -> Finding | None:
     text = Text(model)
-    for flow in model.flows:
-        rate = text.write(flow.written)
-        if flow.source and when_empty(flow.rate, [flow.source], model) not in (0, sympy.nan):
-            yield (
-                f"{rate} leaves {flow.source} even when that is empty, so it can drive {flow.source} below "
-                "zero. Check the term's sign, and its compartment."
-            )
-        elif flow.name in stated:
-            continue
-        elif flow.target is None and _needs_infected(flow, model) and flow.source in model.people:
-            yield (
-                f"Infection takes more from {flow.source} than it gives to any compartment: {rate} is lost. "
-                "Check that its terms match, as they do not if one has p where another has 1 - p."
-            )
-        elif flow.infection and (unmarked := _unmarked(flow, model)):
-            yield (
-                f"Infection comes from {listed(unmarked)}, which the infected fill. R0 leaves that out, and "
-                "is too low, until you mark it `infected = true`."
-            )
-        elif flow.source is None and (loss := nearest_loss(flow, model)):
-            yield (
-                f"{rate} enters {flow.target} and leaves no compartment, while {text.write(loss.written)} "
-                f"leaves {loss.source} and enters none. They nearly match: if they are one flow, correct one."
-            )
-        elif flow.source is None and _is_from_people(flow, model):
-            yield (
-                f"{rate} enters {flow.target} and leaves no compartment, so people are created. Unless they "
-                "are born, a term is missing from another equation, or has the wrong sign."
-            )
+    rate = text.write(flow.written)
+    if flow.source and when_empty(flow.rate, [flow.source], model) not in (0, sympy.nan):
+        return warning(
+            "outflow when empty",
+            f"{rate} leaves {flow.source} even when that is empty, so it can drive {flow.source} below zero.",
+            "Check the term's sign, and its compartment.",
+            rate=rate,
+            compartment=flow.source,
+        )
+    if is_stated:
+        return None
+    if flow.target is None and _needs_infected(flow, model) and flow.source in model.people:
+        return warning(
+            "lost on infection",
+            f"Infection takes more from {flow.source} than it gives to any compartment: {rate} is lost.",
+            "Check that its terms match, as they do not if one has p where another has 1 - p.",
+            rate=rate,
+            compartment=flow.source,
+        )
+    unmarked = _unmarked(flow, model) if flow.infection else []
+    if unmarked:
+        return warning(
+            "unmarked source of infection",
+            f"Infection comes from {listed(unmarked)}, which the infected fill.",
+            "R0 leaves that out, and is too low, until you mark it `infected = true`.",
+            compartments=unmarked,
+        )
+    if flow.source is not None:
+        return None
+    loss = nearest_loss(flow, model)
+    if loss:
+        lost = text.write(loss.written)
+        return warning(
+            "nearly matching terms",
+            f"{rate} enters {flow.target} and leaves no compartment, while {lost} leaves {loss.source} and "
+            "enters none.",
+            "They nearly match: if they are one flow, correct one.",
+            rate=rate,
+            compartment=flow.target,
+            loss=lost,
+            loser=loss.source,
+        )
+    if _is_from_people(flow, model):
+        return warning(
+            "people created",
+            f"{rate} enters {flow.target} and leaves no compartment, so people are created.",
+            "Unless they are born, a term is missing from another equation, or has the wrong sign.",
+            rate=rate,
+            compartment=flow.target,
+        )
+    return None
 
 
 def _needs_infected(flow: Flow, model: Model) -> bool:
@@ -73,9 +101,8 @@ def nearest_loss(gain: Flow, model: Model) -> Flow | None:
     for flow in losses:
         differing = {*sympy.Mul.make_args(flow.written)} ^ {*sympy.Mul.make_args(gain.written)}
         is_common = hazards[flow.written / symbol(str(flow.source))] > max(2, len(model.people) / 2)
-        is_alike = (flow.source in model.people) == (
-            gain.target in model.people
-        ) and flow.source != gain.target
+        is_same_species = (flow.source in model.people) == (gain.target in model.people)
+        is_alike = is_same_species and flow.source != gain.target
         shared = {*sympy.Mul.make_args(flow.written)} - differing
         if is_alike and shared and not is_common and len(differing) <= MOST_DIFFERING:
             scores[flow] = SequenceMatcher(None, str(flow.written), str(gain.written)).ratio()

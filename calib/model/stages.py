@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import sympy
 
-from calib.base.errors import InputError, located, suggest
-from calib.model.expression import symbol
+from calib.base.errors import Fault, located, refusal
+from calib.model.expression import symbol, unknown
 from calib.model.model import Compartment, Flow, Model
 from calib.model.rewriting import unused, with_flows
 
@@ -21,7 +21,7 @@ def with_stages(model: Model, counts: Mapping[str, int]) -> Model:
     for name, count in counts.items():
         with located(None, f"stages.{name}"):
             if name not in model.compartments:
-                raise InputError(f"no such compartment. {suggest(name, model.compartments)}")
+                raise unknown("no such compartment.", name, model.compartments)
             if count > 1:
                 model = _staged(model, name, count)
     return model
@@ -30,10 +30,18 @@ def with_stages(model: Model, counts: Mapping[str, int]) -> Model:
 def _staged(model: Model, name: str, count: int) -> Model:
     leaving, first = [flow for flow in model.flows if flow.source == name], model.compartments[name]
     if not leaving:
-        raise InputError("has no flow out of it, so there is no stay to divide. Remove it.")
+        raise refusal(
+            Fault.UNSUITED,
+            "has no flow out of it, so there is no stay to divide.",
+            "Remove it.",
+            compartment=name,
+        )
     if first.susceptible or any(flow.infection for flow in leaving):
-        raise InputError(
-            "holds people who can be infected, at any time, so it cannot have stages. Remove it."
+        raise refusal(
+            Fault.UNSUITED,
+            "holds people who can be infected, at any time, so it cannot have stages.",
+            "Remove it.",
+            compartment=name,
         )
     names = [name, *(unused(model, f"{name}_{stage}") for stage in range(2, count + 1))]
     whole = {symbol(name): sympy.Add(*map(symbol, names))}

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import sympy
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.model.expression import names_in, symbol
 from calib.model.model import Flow
 from calib.model.signs import Trials
 
 MOST_TERMS = 2000  # Of one expression. A printed equation has a hundred at most.
+LARGEST_DENOMINATOR = 9  # A third is written as a fraction, and 0.3 as a decimal.
 
 
 class Term(NamedTuple):
@@ -81,7 +82,7 @@ def gathered(terms: Sum, trials: Trials) -> sympy.Expr:
         factors.append(factor**power)
     product = sympy.Mul(scale, *factors)
     number, rest = product.as_coeff_Mul()
-    return product if number.q < 10 else sympy.Float(number, 17) * rest
+    return product if number.q <= LARGEST_DENOMINATOR else sympy.Float(number, 17) * rest
 
 
 def as_parts_of(rate: sympy.Expr, flows: Iterable[Flow], moving: Collection[str]) -> tuple[Flow, ...]:
@@ -107,6 +108,11 @@ def _multiplied_out(expression: sympy.Expr) -> list[sympy.Expr]:
     for factor in sympy.Mul.make_args(expression):
         parts = _multiplied_out(factor) if factor.is_Add else [factor]
         if len(found) * len(parts) > MOST_TERMS:
-            raise InputError(f"has over {MOST_TERMS:,} terms once it is multiplied out. Write it as [flows].")
+            raise refusal(
+                Fault.TOO_LARGE,
+                f"has over {MOST_TERMS:,} terms once it is multiplied out.",
+                "Write it as [flows].",
+                most=MOST_TERMS,
+            )
         found = [product * part for product in found for part in parts]
     return found

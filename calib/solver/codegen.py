@@ -11,7 +11,7 @@ import sympy
 
 from calib.model.expression import names_in, symbol
 from calib.model.numeric import derivatives
-from calib.model.timing import step_limits, without_steps
+from calib.model.step_limits import step_limits, without_steps
 from calib.solver.printing import HEADER, Assignment, adjoint_kernel, kernel
 from calib.solver.system import System
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
-from calib.model.timing import PAST_KINK
+from calib.model.step_limits import PAST_KINK
 from calib.solver.lanes import LANES, LONGEST_STEP, OPTIONS, PREPARE, RHS, after, call, start_of
 from calib.solver.steppers import LAST_DERIVATIVE, LAST_STAGE
 
@@ -25,10 +25,12 @@ MOST_STEPS, MOST_STEPS_A_DAY = 5000.0, 200.0  # A lane that spends more than thi
 STABILITY_LIMIT = 1.5  # A step this many times the fastest time-scale is held back by stability, not error.
 
 # The rows of the controller's memory: next step, time to the stop, squared error, and so on.
-WANTED, LEFT, NORM, CREDIT, SPENT, FLOOR, STATUS, LONGEST = range(CONTROL_ROWS := 8)
+CONTROL_ROWS = 8
+WANTED, LEFT, NORM, CREDIT, SPENT, FLOOR, STATUS, LONGEST = range(CONTROL_ROWS)
 
 # A block's place in the schedule, from which it can go on, and how many steps it has on the tape.
-STOP, CHANGE, TAKEN = range(PLACES := 3)
+PLACES = 3
+STOP, CHANGE, TAKEN = range(PLACES)
 # A step ends just past a kink. Its derivatives must all be those of the near side, so it is noted as shorter.
 SHORT_OF_KINK = 1.1 * PAST_KINK
 

@@ -7,7 +7,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from calib.model.expression import symbol
 from calib.model.numeric import derivatives
-from calib.model.timing import without_steps
+from calib.model.step_limits import without_steps
 from calib.solver.lanes import LANES
 
 Assignment = tuple[sympy.Symbol, sympy.Expr]
@@ -78,7 +78,8 @@ def adjoint_kernel(
         bars.get(result, []).append(weight)
     for target, value in reversed(steps.copy()):
         if target in bars:
-            steps.append((bar := symbol(f"{target}_bar"), sympy.Add(*bars[target])))
+            bar = symbol(f"{target}_bar")
+            steps.append((bar, sympy.Add(*bars[target])))
             for each in sorted(value.free_symbols & bars.keys(), key=str):
                 bars[each].append(bar * _slope(target, value, each))
     (_, first), (argument, second) = arguments.items()

@@ -79,11 +79,11 @@ class System:
 
     @cached_property
     def derivatives(self) -> tuple[Equation, ...]:
-        equations = []
-        for name, changes in zip(self.states, self.stoichiometry, strict=True):
-            terms = [int(changes[column]) * self.flows[column].rate for column in np.flatnonzero(changes)]
-            equations.append((name, sympy.Add(*terms, self.other_rates.get(name, sympy.S.Zero))))
-        return tuple(equations)
+        terms = [[self.other_rates[name]] if name in self.other_rates else [] for name in self.states]
+        for row, column in np.argwhere(self.stoichiometry).tolist():
+            rate, change = self.flows[column].rate, int(self.stoichiometry[row, column])
+            terms[row].append(rate if change == 1 else change * rate)
+        return tuple((name, sympy.Add(*each)) for name, each in zip(self.states, terms, strict=True))
 
 
 def counter_of(observable: str) -> str:
@@ -151,7 +151,8 @@ def _counter(name: str, observable: Observable, flows: Sequence[Flow]) -> Counte
         elif (flow.source, flow.target, flow.rate) in parts:
             counted.append(index)
             parts.remove((flow.source, flow.target, flow.rate))
-    other_rate = observable.expression - sympy.Add(*(flows[index].rate for index in counted))
+    whole = sympy.Add(*(flows[index].rate for index in counted))
+    other_rate = sympy.S.Zero if whole == observable.expression else observable.expression - whole
     return Counter(counter_of(name), tuple(counted), other_rate)
 
 
@@ -161,7 +162,7 @@ def _staying_empty(
     """Each of the compartments that no flow ever enters or leaves, mapped to 0."""
     empty = {symbol(name): sympy.S.Zero for name in start_empty}
     while True:
-        moved = set()
+        moved: set[sympy.Symbol] = set()
         for flow, rate in zip(flows, rates, strict=True):
             ends = {symbol(end) for end in _ends(flow)} & empty.keys() - moved
             if ends and rate.xreplace(empty) != 0:

@@ -13,6 +13,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 GAP, ROW = 12, 46  # Pixels between neighbours in a row, and between rows.
+SPREADING_SWEEPS = 40  # Enough for the largest diagram to come to rest.
+PULL = 0.97  # Towards its neighbours. The rest draws a spot to the middle, which keeps a diagram narrow.
 
 
 @dataclass(eq=False)
@@ -94,7 +96,8 @@ def _untangle(rows: list[list[Spot]]) -> list[list[Spot]]:
         for sweep in range(6):
             for row in rows[:: -1 if sweep % 2 else 1]:
                 for spot in row:
-                    if near := spot.below if sweep % 2 else spot.above:
+                    near = spot.below if sweep % 2 else spot.above
+                    if near:
                         spot.x = sum(other.x for other in near) / len(near)
                 row.sort(key=lambda spot: spot.x)
                 for position, spot in enumerate(row):
@@ -113,14 +116,13 @@ def _crossings(rows: list[list[Spot]]) -> int:
 
 def _spread(rows: list[list[Spot]]) -> None:
     """Draw each spot towards its neighbours, as near as its row's order and widths allow."""
-    for sweep in range(40):
+    for sweep in range(SPREADING_SWEEPS):
         for row in rows[:: -1 if sweep % 2 else 1]:
             widths = np.array([spot.width + GAP for spot in row])
             packed = np.cumsum(widths) - widths / 2
             near = [(spot.above + spot.below) or [spot] for spot in row]
-            wanted = np.array(
-                [0.97 * sum(other.x for other in each) / len(each) * bool(sweep) for each in near]
-            )
+            pull = PULL if sweep else 0  # The first sweep only centres each row.
+            wanted = np.array([pull * sum(other.x for other in each) / len(each) for each in near])
             shifts = isotonic_regression(wanted - packed, weights=[len(each) for each in near]).x
             for spot, x in zip(row, packed + shifts, strict=True):
                 spot.x = float(x)

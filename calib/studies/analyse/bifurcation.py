@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.base.threads import one_thread
 from calib.model.disease_free import solve_each, without_imports
 from calib.model.next_generation import NextGeneration
@@ -44,18 +44,22 @@ def centre_manifold(generation: NextGeneration, values: Values, name: str, criti
 
     free, matrix = linearised(critical)
     if not np.isfinite(matrix).all():
-        raise InputError("a rate has no derivative at the disease-free state.")
+        raise refusal(Fault.UNSOLVABLE, "a rate has no derivative at the disease-free state.", parameter=name)
     healthy = matrix[np.ix_(~infected, ~infected)]
     sizes = np.abs(np.linalg.eigvals(healthy))
     if sizes.min(initial=np.inf) <= 1e-12 * max(sizes.max(initial=0), np.abs(np.diag(matrix)).max()):
-        raise InputError(
+        raise refusal(
+            Fault.UNSOLVABLE,
             "the disease-free state is one of a continuum, as when nothing renews the susceptible, "
-            "so the centre-manifold theorem does not apply."
+            "so the centre-manifold theorem does not apply.",
+            parameter=name,
         )
     lefts, strengths, rights = np.linalg.svd(matrix[np.ix_(infected, infected)])
     if len(strengths) > 1 and strengths[-2] < 1e-9 * strengths[0]:
-        raise InputError(
-            "zero is a repeated eigenvalue at Rc = 1, so the centre-manifold theorem does not apply."
+        raise refusal(
+            Fault.UNSOLVABLE,
+            "zero is a repeated eigenvalue at Rc = 1, so the centre-manifold theorem does not apply.",
+            parameter=name,
         )
     right, left = np.zeros((2, len(free)))
     right[infected] = rights[-1] / rights[-1][np.abs(rights[-1]) > 1e-9][0]
@@ -69,7 +73,9 @@ def centre_manifold(generation: NextGeneration, values: Values, name: str, criti
     )
     a = terms.sum() if not abs(terms.sum()) <= 1e-9 * np.abs(terms).sum() else 0.0
     if not np.isfinite(a):
-        raise InputError("a rate has no second derivative at the disease-free state.")
+        raise refusal(
+            Fault.UNSOLVABLE, "a rate has no second derivative at the disease-free state.", parameter=name
+        )
     step = 1e-5 * (abs(critical) or 1e-3)
     b = left @ (linearised(critical + step)[1] - linearised(critical - step)[1]) @ right / (2 * step)
     direction = "backward" if a > 0 else "forward" if a < 0 else "degenerate"

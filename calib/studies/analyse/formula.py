@@ -10,12 +10,13 @@ import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 
-from calib.base.errors import InputError
-from calib.model.expression import bulk, names_in, symbol
+from calib.base.errors import Fault, InputError, refusal
+from calib.model.disease_free import all_susceptible
+from calib.model.expression import bulk, names_in, number, symbol
 from calib.model.hosts import immune_or_infected
-from calib.model.model import TIME, N
+from calib.model.model import TIME, Model, N
 from calib.model.next_generation import NextGeneration
-from calib.model.numeric import Values, derivatives
+from calib.model.numeric import Values, derivatives, evaluator
 
 LARGEST_FORMULA, MOST_COMPARTMENTS = 700, 30  # In symbols and operators, and infected: about a page.
 LARGEST_CYCLE = 4  # Compartments that feed one another. The determinant's length grows as the factorial.
@@ -42,9 +43,10 @@ def basic_formula(generation: NextGeneration) -> Formula:
     """R0, in which a compartment's name means its size when everyone is susceptible."""
     model = generation.model
     state = {symbol(name): sympy.S.Zero for name in immune_or_infected(model)}
-    if len(filled := [name for name in model.people if symbol(name) not in state]) == 1:
+    filled = [name for name in model.people if symbol(name) not in state]
+    if len(filled) == 1:
         state[symbol(filled[0])] = N
-    return _formula(generation, state, {})
+    return _formula(generation, state, {}, model.values | all_susceptible(model, model.initial))
 
 
 def control_formula(generation: NextGeneration, free: Values) -> Formula:
@@ -56,17 +58,16 @@ def control_formula(generation: NextGeneration, free: Values) -> Formula:
     state |= {symbol(name): sympy.S.Zero for name in model.infected}
     state[N] = model.population.xreplace(state)
     if state[N].is_Add:
-        state[N], sizes[total] = (total := _unused(generation, "N_dfe")), state[N]
-    return _formula(generation, state, sizes)
+        total = _unused(generation, "N_dfe")
+        state[N], sizes[total] = total, state[N]
+    return _formula(generation, state, sizes, free)
 
 
 def _disease_free(
     generation: NextGeneration, starred: list[sympy.Symbol], free: Values
 ) -> dict[sympy.Symbol, sympy.Expr]:
-    names, equations = (
-        generation.disease_free.uninfected,
-        generation.disease_free.equations.xreplace({TIME: 0}),
-    )
+    names = generation.disease_free.uninfected
+    equations = generation.disease_free.equations.xreplace({TIME: sympy.S.Zero})
     sizes = {
         new: sympy.Float(float(free[name]), 10) or sympy.S.Zero
         for name, new in zip(names, starred, strict=True)
@@ -89,17 +90,24 @@ def _disease_free(
 
 
 def _formula(
-    generation: NextGeneration, state: dict[sympy.Symbol, sympy.Expr], sizes: dict[sympy.Symbol, sympy.Expr]
+    generation: NextGeneration,
+    state: dict[sympy.Symbol, sympy.Expr],
+    sizes: dict[sympy.Symbol, sympy.Expr],
+    values: Values,
 ) -> Formula:
+    """`state` writes the compartments in other terms, which `sizes` explain. `values` has them as numbers."""
     kept, entries, infected = generation.kept, generation.entries, generation.model.infected
     if len(kept) > MOST_COMPARTMENTS:
-        raise InputError(_TOO_LONG)
+        raise refusal(Fault.TOO_LARGE, _TOO_LONG)
     state = state | {TIME: sympy.S.Zero}
-    new = generation.new_infections.extract(entries, kept).xreplace(state)
-    moves = generation.transitions.extract(kept, kept).xreplace(state)
+    new = _on_branch(generation.new_infections.extract(entries, kept), generation.model, values).xreplace(
+        state
+    )
+    moves = _on_branch(generation.transitions.extract(kept, kept), generation.model, values).xreplace(state)
     where = {}
     for index, row in enumerate(kept):
-        if (leaving := _tidy(moves[index, index])).is_Add:
+        leaving = _tidy(moves[index, index])
+        if leaving.is_Add:
             moves[index, index] = _unused(generation, f"k_{infected[row]}")
             where[moves[index, index]] = leaving
     new = new.applyfunc(_factor)
@@ -109,7 +117,8 @@ def _formula(
     if _rank_at_most_one(new):
         # Everyone infects the same mix of compartments, so the trace is the only eigenvalue that is not zero.
         for column, row in enumerate(kept):
-            if term := _factor(sympy.Add(*(new[index, column] * stays[index][column] for index in active))):
+            term = _factor(sympy.Add(*(new[index, column] * stays[index][column] for index in active)))
+            if term != 0:
                 routes[infected[row]] = term
         total = sympy.Add(*routes.values())
     elif len(active) == 2:
@@ -119,14 +128,28 @@ def _formula(
         else:
             total = sympy.sqrt(q * r) if p == s == 0 else (p + s + sympy.sqrt((p - s) ** 2 + 4 * q * r)) / 2
     else:
-        raise InputError(f"it is an eigenvalue of a {len(active)} by {len(active)} matrix.")
+        raise refusal(
+            Fault.UNSOLVABLE,
+            f"it is an eigenvalue of a {len(active)} by {len(active)} matrix.",
+            size=len(active),
+        )
     if bulk(total)[0] > LARGEST_FORMULA:
-        raise InputError(_TOO_LONG)
+        raise refusal(Fault.TOO_LARGE, _TOO_LONG)
     where |= sizes
     used = total.free_symbols
     for _ in where:
         used |= {free for name in used & where.keys() for free in where[name].free_symbols}
     return Formula(total, routes, {name: body for name, body in where.items() if name in used})
+
+
+def _on_branch(slopes: sympy.Matrix, model: Model, values: Values) -> sympy.Matrix:
+    """With each min, max and abs given the slope of the branch that it takes at `values`."""
+    steps = list(slopes.atoms(sympy.Heaviside, sympy.sign))
+    if not steps:
+        return slopes
+    taken = evaluator(steps)({**values, "N": sum(values[name] for name in model.people), "t": 0.0})
+    known = {step: number(float(each)) for step, each in zip(steps, taken, strict=True) if np.isfinite(each)}
+    return slopes.xreplace(known)
 
 
 def _solve(
@@ -143,10 +166,11 @@ def _solve(
         if not any(inflow):
             continue
         if len(rows) > LARGEST_CYCLE or max(bulk(entry)[0] for entry in inflow) > LARGEST_FORMULA:
-            raise InputError(_TOO_LONG)
+            raise refusal(Fault.TOO_LARGE, _TOO_LONG)
         inner = matrix.extract(rows, rows)
-        if (determinant := _determinant(inner)) == 0:
-            raise InputError("there is a compartment that no one leaves.")
+        determinant = _determinant(inner)
+        if determinant == 0:
+            raise refusal(Fault.UNSOLVABLE, "there is a compartment that no one leaves.")
         for index, row in enumerate(rows):
             replaced = inner[:, :index].row_join(inflow).row_join(inner[:, index + 1 :])
             solved[row] = _factor(_determinant(replaced)) / _factor(determinant)

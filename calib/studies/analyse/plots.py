@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from calib.base.errors import InputError, shorten
+from calib.base.errors import Fault, refusal, shorten
 from calib.model.model import Model
 from calib.render.style import BLUE, GREY, INK, VERMILION, new_figure, panel_grid, plain_ticks, styled
 from calib.studies.analyse.bifurcation import Bifurcation
@@ -47,7 +47,7 @@ def sensitivity_bars(indices: pd.Series, intervals: pd.DataFrame | None = None) 
 def control_surface(grid: pd.DataFrame) -> Figure:
     values = np.ma.masked_invalid(grid.to_numpy().T)
     if not values.count():
-        raise InputError("Rc exists nowhere on this grid. Choose other values.")
+        raise refusal(Fault.UNSOLVABLE, "Rc exists nowhere on this grid.", "Choose other values.")
     x, y = np.meshgrid(grid.index, grid.columns)
     figure, (unused, flat) = new_figure(1, 2, size=(9.5, 4))
     solid = figure.add_subplot(unused.get_subplotspec(), projection="3d")

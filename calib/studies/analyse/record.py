@@ -7,11 +7,11 @@ from calib.base.errors import InputError
 from calib.base.files import plain
 from calib.model.display.flows import flow_rows
 from calib.model.notation import Text
-from calib.studies.analyse.findings import Findings
+from calib.studies.analyse.properties import Properties
 
 
 def record(
-    found: Findings,
+    found: Properties,
     grid: Mapping[str, Sequence[float] | None] | Sequence[str] | None = None,
     bifurcation: str | None = None,
     taylor: int | None = None,
@@ -53,7 +53,7 @@ def record(
     return plain(content)
 
 
-def _formula(found: Findings, number: str) -> dict[str, Any]:
+def _formula(found: Properties, number: str) -> dict[str, Any]:
     try:
         formula = found.formula(number)
     except InputError as error:

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import sympy
 
+from calib.base.arrays import INTERVAL
 from calib.base.errors import InputError
 from calib.model.display.flows import flow_rows
 from calib.model.hosts import kind_of, meaning_of_r0, others_named
 from calib.model.model import Model
-from calib.studies.analyse.findings import Findings
+from calib.studies.analyse.properties import Properties
+
+MOST_EIGENVALUES, MOST_PARAMETERS = 12, 40  # A line or two, and about a screen. The JSON has them all.
 
 
 class Table(NamedTuple):
@@ -45,10 +48,9 @@ _DIRECTIONS = {
 }
 
 
-def sections(found: Findings, bifurcation: str | None = None, taylor: int | None = None) -> Content:
-    rows = flow_rows(found.model) if found.model.is_inferred else [()]
+def sections(found: Properties, bifurcation: str | None = None, taylor: int | None = None) -> Content:
     parts: dict[str, Iterable[Block]] = {
-        "How the equations were read": [Table(rows[0], rows[1:])] * found.model.is_inferred,
+        "How the equations were read": _reading(found.model),
         "Reproduction numbers": _numbers(found),
         "The published formula": [found.published.sentence] if found.published else [],
         "Formula for R0": _formula(found, "R0"),
@@ -59,8 +61,8 @@ def sections(found: Findings, bifurcation: str | None = None, taylor: int | None
         "Bifurcation at Rc = 1": _bifurcation(found, bifurcation),
         "Differential transform about day 0": _taylor(found, taylor),
     }
-    filled = {title: listed for title, blocks in parts.items() if (listed := list(blocks))}
-    return Content(found.model, found.notes, filled)
+    listed = {title: list(blocks) for title, blocks in parts.items()}
+    return Content(found.model, found.notes, {title: blocks for title, blocks in listed.items() if blocks})
 
 
 def figure(value: complex, digits: int = 6) -> str:
@@ -73,7 +75,7 @@ def figure(value: complex, digits: int = 6) -> str:
     )
 
 
-def _cell(found: Findings, group: str, name: str, value: float) -> str:
+def _cell(found: Properties, group: str, name: str, value: float) -> str:
     """A value, or for a run its median and interval."""
     if not found.is_posterior:
         return figure(value)
@@ -86,7 +88,13 @@ def _cell(found: Findings, group: str, name: str, value: float) -> str:
     return text + (f" in {100 * defined:.3g}% of draws" if 0 < defined < 1 else "")
 
 
-def _numbers(found: Findings) -> Iterator[Block]:
+def _reading(model: Model) -> Iterator[Block]:
+    if model.is_inferred:
+        headings, *rows = flow_rows(model)
+        yield Table(headings, rows)
+
+
+def _numbers(found: Properties) -> Iterator[Block]:
     if not found.model.infected:
         return
     if found.is_posterior:
@@ -113,7 +121,8 @@ def _numbers(found: Findings) -> Iterator[Block]:
     yield Table(
         ("", "", ""), [(label, cells[name], about) for name, (label, about) in rows.items() if name in cells]
     )
-    if (kind := kind_of(found.model)) != "people":
+    kind = kind_of(found.model)
+    if kind != "people":
         yield meaning_of_r0(kind, others_named(found.model))
     if len(found.routes) > 1:
         yield Table(
@@ -129,7 +138,7 @@ def _numbers(found: Findings) -> Iterator[Block]:
         )
 
 
-def _whose(found: Findings) -> str:
+def _whose(found: Properties) -> str:
     kind, others = kind_of(found.model), others_named(found.model)
     if kind == "reservoir":
         in_animals = found.numbers["R0_people"] * (1 + 1e-6) < found.R0
@@ -141,7 +150,7 @@ def _whose(found: Findings) -> str:
     )
 
 
-def _formula(found: Findings, number: str) -> Iterator[Block]:
+def _formula(found: Properties, number: str) -> Iterator[Block]:
     if math.isnan(found.numbers[number]):
         return
     try:
@@ -158,7 +167,7 @@ def _formula(found: Findings, number: str) -> Iterator[Block]:
     yield from (Equation(name.name, body) for name, body in formula.where.items())
 
 
-def _equilibria(found: Findings) -> Iterator[Block]:
+def _equilibria(found: Properties) -> Iterator[Block]:
     states = found.equilibria
     if states:
         rows = [
@@ -167,15 +176,18 @@ def _equilibria(found: Findings) -> Iterator[Block]:
         ]
         yield Table(("", *states), [*rows, ["Locally", *(each.stability for each in states.values())]])
     for label, each in states.items():
-        more = ", ..." if len(each.eigenvalues) > 12 else "."
-        yield f"Eigenvalues, {label}: {', '.join(figure(value, 4) for value in each.eigenvalues[:12])}{more}"
-    if found.is_posterior and 0 < (unstable := found.chances["Rc_above_1"]) < 1:
+        more = ", ..." if len(each.eigenvalues) > MOST_EIGENVALUES else "."
+        shown = ", ".join(figure(value, 4) for value in each.eigenvalues[:MOST_EIGENVALUES])
+        yield f"Eigenvalues, {label}: {shown}{more}"
+    unstable = found.chances["Rc_above_1"] if found.is_posterior else 0
+    if 0 < unstable < 1:
         yield f"Rc is above 1, and so the disease-free state is unstable, in {unstable:.1%} of draws."
     if not states.keys() - {"disease-free"}:
-        yield f"A search from many starts found no {'endemic ' * bool(found.model.infected)}equilibrium."
+        sought = "endemic equilibrium" if found.model.infected else "equilibrium"
+        yield f"A search from many starts found no {sought}."
 
 
-def _checks(found: Findings) -> Iterator[Block]:
+def _checks(found: Properties) -> Iterator[Block]:
     verdicts = {True: "holds", False: "fails", None: "not shown"}
     checks = found.checks
     yield Table(("", "", ""), [(_CHECKS[k], verdicts[one.holds], one.reason) for k, one in checks.items()])
@@ -189,12 +201,12 @@ def _checks(found: Findings) -> Iterator[Block]:
         yield "H1 and H2 would imply that the disease-free state is globally stable if Rc were below 1."
 
 
-def _sensitivity(found: Findings) -> Iterator[Block]:
+def _sensitivity(found: Properties) -> Iterator[Block]:
     indices, thresholds = found.sensitivity, found.thresholds
     if indices.empty:
         return
     ranked = list(indices.abs().sort_values(ascending=False, kind="stable").index)
-    shown = [name for name in ranked if indices[name] or name in thresholds][:40]
+    shown = [name for name in ranked if indices[name] or name in thresholds][:MOST_PARAMETERS]
     yield "The index is the percentage by which Rc changes when the parameter rises by 1%."
     yield Table(
         ("Parameter", "Value", "Index", "Rc = 1 at"),
@@ -208,12 +220,13 @@ def _sensitivity(found: Findings) -> Iterator[Block]:
             for name in shown
         ],
     )
-    if rest := [name for name in ranked if name not in shown]:
+    rest = [name for name in ranked if name not in shown]
+    if rest:
         some = indices[rest].any()
         yield f"{len(rest)} more have smaller indices." if some else f"Index 0: {', '.join(rest)}."
 
 
-def _bifurcation(found: Findings, parameter: str | None) -> Iterator[Block]:
+def _bifurcation(found: Properties, parameter: str | None) -> Iterator[Block]:
     if math.isnan(found.Rc):
         return
     try:
@@ -223,18 +236,20 @@ def _bifurcation(found: Findings, parameter: str | None) -> Iterator[Block]:
         return
     verdict = _DIRECTIONS[at.direction]
     if found.is_posterior and at.parameter == found.bifurcation().parameter:
-        if 0.025 < (backward := found.chances["backward"]) < 0.975:
+        backward = found.chances["backward"]
+        if INTERVAL[0] < backward < INTERVAL[-1]:
             verdict = f"Uncertain: backward in {backward:.0%} of draws, and forward in the rest."
         cells = [_cell(found, "thresholds", at.parameter, at.critical)]
         cells += [_cell(found, "bifurcation", name, math.nan) for name in "ab"]
     else:
         cells = [figure(value) for value in (at.critical, at.a, at.b)]
-        verdict += " This is at the parameters' medians." * found.is_posterior
+        if found.is_posterior:
+            verdict += " This is at the parameters' medians."
     yield verdict
     yield Table(("", ""), list(zip((f"Critical {at.parameter}", "a", "b"), cells, strict=True)))
 
 
-def _taylor(found: Findings, order: int | None) -> Iterator[Block]:
+def _taylor(found: Properties, order: int | None) -> Iterator[Block]:
     if order is not None:
         table = found.taylor(order)
         rows = [(name, *(f"{value:.10g}" for value in row)) for name, row in table.iterrows()]

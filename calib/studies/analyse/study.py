@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyval
 
-from calib.base.errors import InputError, argument, located
-from calib.base.files import Location, write_all
+from calib.base.errors import Fault, InputError, located, refusal
+from calib.base.files import Location, plain, write_all
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
+from calib.base.voices import Option
 from calib.model.display.page import model_blocks, read_model
 from calib.model.model import Model
 from calib.model.read import ModelSource
@@ -20,7 +23,7 @@ from calib.render.page import DPI, picture
 from calib.runs.run import Run
 from calib.studies import analyse as parts
 from calib.studies.analyse import page
-from calib.studies.analyse.findings import Findings
+from calib.studies.analyse.properties import Properties
 from calib.studies.analyse.record import record
 from calib.studies.analyse.sections import sections
 from calib.studies.simulate.study import simulate
@@ -53,17 +56,26 @@ def analyse(
     if isinstance(source, Model):
         return Analysis(changed if formula is None else replace(changed, published_r0=formula))
     if formula is not None:
-        raise InputError("is for a model, not a run. Analyse the model's file.", place=argument("formula"))
+        raise refusal(
+            Fault.UNSUITED, "is for a model, not a run.", "Analyse the model's file.", place=Option("formula")
+        )
     if draws < LEAST_DRAWS:
-        raise InputError(f"{draws} draws are too few for a 95% interval. Ask for {LEAST_DRAWS} or more.")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"{draws} draws are too few for a 95% interval.",
+            f"Ask for {LEAST_DRAWS} or more.",
+            given=plain(draws),
+            least=LEAST_DRAWS,
+        )
     fixed = {model.spellings.get(spelling, spelling): value for spelling, value in (set or {}).items()}
-    warnings = list(source.warnings)
+    warnings: list[Finding | str] = [*source.warnings]
     if fixed:
-        warnings.append(f"Set in every draw: {', '.join(fixed)}. What the fit ties to these does not follow.")
+        statement = f"Set in every draw: {', '.join(fixed)}. What the fit ties to these does not follow."
+        warnings.append(warning("set in every draw", statement).about(*map(Name, fixed)))
     return Analysis(model, {**source.values_at_start(draws), **fixed}, warnings, source.converged)
 
 
-class Analysis(Findings):
+class Analysis(Properties):
     """What `analyse` returns. Print it or show it in Jupyter for everything, or ask for one part."""
 
     def __repr__(self) -> str:
@@ -79,7 +91,11 @@ class Analysis(Findings):
     def plot_sensitivity(self) -> "Figure":
         """`sensitivity` as bars."""
         if self.sensitivity.empty:
-            raise InputError("has no sensitivity indices, as Rc is 0 or absent.", self.model.origin)
+            raise refusal(
+                Fault.UNSOLVABLE,
+                "has no sensitivity indices, as Rc is 0 or absent.",
+                source=self.model.origin,
+            )
         return parts.plots.sensitivity_bars(
             self.sensitivity, self.intervals.loc["sensitivity"] if self.is_posterior else None
         )
@@ -109,7 +125,9 @@ class Analysis(Findings):
         """The model file's scenarios that have the horizon `days` (by default, the shortest), together."""
         scenarios = self.model.scenarios.values()
         if not scenarios:
-            raise InputError("has no [scenarios]. Add some, or use simulate.", self.model.origin)
+            raise refusal(
+                Fault.MISSING, "has no [scenarios].", "Add some, or use simulate.", source=self.model.origin
+            )
         horizon = min(self._horizons()) if days is None else days
         chosen = [each for each in scenarios if horizon in each.days] or list(scenarios)
         shown = [name for name in self.model.compartments if any(name in each.show for each in chosen)]

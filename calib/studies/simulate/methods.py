@@ -11,16 +11,18 @@ from numpy.polynomial.polynomial import polyval
 from scipy import integrate
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, refusal
 from calib.base.threads import one_thread
 from calib.model.dynamics import Dynamics
 from calib.model.model import Compartment, Flow, Model
 from calib.model.numeric import evaluator
-from calib.model.timing import step_limits
+from calib.model.step_limits import step_limits
 from calib.studies.simulate.power_series import PowerSeries
 
 MOST_STEPS = 200_000  # Some seconds of work. A model that needs more has a fault.
 HIGHEST_ORDER = 200  # Past this, coefficients underflow.
+BLOWN_UP = 1e100  # No population is this large, and its square can still be held.
+STALLED, MOST_STALLS = 1e-13, 1000  # A step lost in the day's rounding, and more in a row than a kink takes.
 
 
 def with_counters(model: Model) -> Model:
@@ -56,17 +58,20 @@ def lsoda(model: Model, days: Floats) -> Floats:
         for _ in range(MOST_STEPS + 2 * int(days[-1])):
             before = solver.t
             failed = solver.step()
-            stalls = stalls + 1 if solver.t - before <= 1e-13 * before else 0
-            if failed or stalls > 1000 or not np.abs(solver.y).max() < 1e100:
-                raise _failure(model, before, "a rate is undefined or grows without limit. Check the flows.")
-            if (reached := int(np.searchsorted(days, solver.t, side="right"))) > done:
+            stalls = stalls + 1 if solver.t - before <= STALLED * before else 0
+            if failed or stalls > MOST_STALLS or not np.abs(solver.y).max() < BLOWN_UP:
+                raise _failure(
+                    model, before, "a rate is undefined or grows without limit.", "Check the flows."
+                )
+            reached = int(np.searchsorted(days, solver.t, side="right"))
+            if reached > done:
                 states[done:reached], done = solver.dense_output()(days[done:reached]).T, reached
             if done == len(days):
                 return np.where(np.abs(states) < 100 * negligible, 0, states)
             if solver.status == "finished":
                 solver = begun(solver.t, solver.y)
     raise _failure(
-        model, solver.t, f"it needs over {MOST_STEPS:,} steps. Check the flows, or take fewer days."
+        model, solver.t, f"it needs over {MOST_STEPS:,} steps.", "Check the flows, or take fewer days."
     )
 
 
@@ -88,9 +93,9 @@ def taylor(model: Model, days: Floats, order: int, step: float | None = None) ->
     states = np.empty((len(days), len(state)))
     for _ in range(MOST_STEPS // (order + 2)):
         terms = series.solution(state, day)
-        if not np.abs(terms).max() < 1e300 or np.abs(state).max() > 1e100:
-            advice = "Take a shorter step" if step else "Use the method lsoda"
-            raise _failure(model, day, f"the series diverges, or a rate has none there. {advice}.")
+        if not np.abs(terms).max() < 1e300 or np.abs(state).max() > BLOWN_UP:
+            advice = "Take a shorter step." if step else "Use the method lsoda."
+            raise _failure(model, day, "the series diverges, or a rate has none there.", advice)
         with np.errstate(divide="ignore", over="ignore"):
             left_out = np.abs(terms[:, -2:]) / (np.abs(state) + floor)[:, None]
             safe = ((tolerance / left_out.max(axis=0)) ** (1 / np.arange(order + 1, order + 3))).min()
@@ -100,7 +105,9 @@ def taylor(model: Model, days: Floats, order: int, step: float | None = None) ->
         state, day, done = np.asarray(polyval(length, terms[:, :-2].T)), day + length, reached
         if done == len(days):
             return states
-    raise _failure(model, day, "the series needs too many steps. Raise the order, or use the method lsoda.")
+    raise _failure(
+        model, day, "the series needs too many steps.", "Raise the order, or use the method lsoda."
+    )
 
 
 def _until_switch(series: PowerSeries, length: float) -> float:
@@ -122,7 +129,12 @@ def runge_kutta(model: Model, days: Floats, step: float) -> Floats:
     rhs = dynamics.rhs_at(model.values)
     counts = np.maximum(1, np.ceil(np.diff(days) / step - 1e-9))
     if counts.sum() > MOST_STEPS:
-        raise InputError(f"that is over {MOST_STEPS:,} steps. Take a longer step, or ask for fewer days.")
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"that is over {MOST_STEPS:,} steps.",
+            "Take a longer step, or ask for fewer days.",
+            most=MOST_STEPS,
+        )
     state: Floats = dynamics.stack(model.initial)
     states = [state]
     for first, last, count in zip(days[:-1], days[1:], counts.astype(int), strict=True):
@@ -134,19 +146,27 @@ def runge_kutta(model: Model, days: Floats, step: float) -> Floats:
                 k3 = rhs(day + h / 2, state + h / 2 * k2)
                 k4 = rhs(day + h, state + h * k3)
                 state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-            if not np.abs(state).max() < 1e100:
-                raise _failure(model, day, "RK4 is unstable. Take a shorter step, or use the method lsoda.")
+            if not np.abs(state).max() < BLOWN_UP:
+                raise _failure(
+                    model, day, "RK4 is unstable.", "Take a shorter step, or use the method lsoda."
+                )
         states.append(state)
     return np.array(states)
 
 
-def _failure(model: Model, day: float, reason: str) -> InputError:
-    return InputError(f"cannot be solved beyond day {day:.6g}: {reason}", model.origin)
+def _failure(model: Model, day: float, reason: str, remedy: str) -> InputError:
+    statement = f"cannot be solved beyond day {day:.6g}: {reason}"
+    return refusal(Fault.UNSOLVABLE, statement, remedy, source=model.origin, day=float(day))
 
 
 def check_order(order: int) -> int:
     if not isinstance(order, int | np.integer) or not 1 <= order <= HIGHEST_ORDER:
-        raise InputError(f"the order should be a whole number from 1 to {HIGHEST_ORDER}, not {order!r}.")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"the order should be a whole number from 1 to {HIGHEST_ORDER}, not {order!r}.",
+            least=1,
+            most=HIGHEST_ORDER,
+        )
     return order
 
 

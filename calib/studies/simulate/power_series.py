@@ -78,7 +78,8 @@ class PowerSeries:
         return float(evaluator([expression])(self._values)[0])
 
     def _build(self, expression: sympy.Expr) -> Floats:
-        if (constant := self._constant(expression)) is not None:
+        constant = self._constant(expression)
+        if constant is not None:
             return np.append(constant, np.zeros(self.order))
         if expression.is_Pow:
             return self._power(*expression.args)
@@ -90,7 +91,8 @@ class PowerSeries:
             case sympy.Mul:
                 return reduce(self._product, parts)
             case sympy.exp:
-                return self._chain(np.exp, u, w := np.zeros_like(u), w)
+                w = np.zeros_like(u)  # Its own slope.
+                return self._chain(np.exp, u, w, w)
             case sympy.log:
                 return self._chain(np.log, u, self._series(1 / expression.args[0]))
             case sympy.sin | sympy.cos:
@@ -100,7 +102,8 @@ class PowerSeries:
                 self._record(lambda k: -sine[k], minus_sine)
                 return sine if isinstance(expression, sympy.sin) else cosine
             case sympy.tanh:
-                w = self._chain(np.tanh, u, slope := np.zeros_like(u))
+                slope = np.zeros_like(u)
+                w = self._chain(np.tanh, u, slope)
                 self._record(lambda k: (k == 0) - w[: k + 1] @ w[k::-1], slope)
                 return w
             case sympy.Abs:

@@ -1,15 +1,18 @@
 """`calib.simulate`: solve a model at chosen values."""
 
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, TrustWarning, argument, located, suggest
+from calib.base.errors import Fault, located, refusal, warn
+from calib.base.files import plain
+from calib.base.findings import Finding, warning
+from calib.base.voices import Option
 from calib.model.dynamics import Dynamics
+from calib.model.expression import unknown
 from calib.model.model import Model, Scenario
 from calib.model.numeric import evaluator
 from calib.model.read import ModelSource, load_model
@@ -18,6 +21,9 @@ from calib.studies.simulate import methods
 METHODS = ("lsoda", "taylor", "rk4")
 MOST_CELLS = 20_000_000  # In the table: 160 MB.
 MOST_ERROR = 1e-3  # Of a compartment's peak. More would show on a plot.
+ROUNDING = 1e-9  # Of the largest compartment. A size no further below 0 is the solver's error.
+LONGEST = 1e6  # Days: thousands of years, so more is a mistake.
+USUAL_ORDER = 10  # Of the differential transform: high enough for steps of days.
 
 
 def simulate(
@@ -51,64 +57,88 @@ def simulate(
     solved = methods.with_counters(model) if observables else model
     states = reference = methods.lsoda(solved, times)
     if method == "taylor":
-        states = methods.taylor(solved, times, methods.check_order(10 if order is None else order), step)
+        states = methods.taylor(
+            solved, times, methods.check_order(USUAL_ORDER if order is None else order), step
+        )
     elif method == "rk4":
         states = methods.runge_kutta(solved, times, step or methods.stable_step(solved, times, reference))
     table = pd.DataFrame(states, pd.Index(times, name="day"), list(solved.compartments))
     if (times == times.round()).all():
         table.index = table.index.astype(int)
-    negative = table[list(model.compartments)] < -1e-9 * np.abs(states).max()
-    if negative.any(axis=None):
-        day = negative.any(axis=1).idxmax()
-        advice = "Let nothing leave it when it is empty" if method == "lsoda" else "Try a shorter step"
-        warnings.warn(
-            f"{negative.loc[day].idxmax()} is negative by day {day:g}. {advice}.", TrustWarning, stacklevel=2
-        )
+    warn(*_negatives(table[list(model.compartments)], np.abs(states).max(), method), stacklevel=2)
     if observables:
         table = _with_observables(model, table)
     if method != "lsoda":
         peaks = np.abs(reference).max(axis=0)
         error = table.attrs["error"] = float((np.abs(states - reference) / np.where(peaks, peaks, 1)).max())
         if error > MOST_ERROR:
-            warnings.warn(
-                f"{method} is off by {error:.2g} of a compartment's peak. Take a shorter step.",
-                TrustWarning,
-                stacklevel=2,
+            statement = f"{method} is off by {error:.2g} of a compartment's peak."
+            finding = warning(
+                "inaccurate method", statement, "Take a shorter step.", method=method, error=error
             )
+            warn(finding, stacklevel=2)
     return table
+
+
+def _negatives(table: pd.DataFrame, largest: float, method: str) -> Iterator[Finding]:
+    """Of the first compartment to fall below zero."""
+    negative = table < -ROUNDING * largest
+    if negative.any(axis=None):
+        day = negative.any(axis=1).idxmax()
+        name = negative.loc[day].idxmax()
+        advice = "Let nothing leave it when it is empty." if method == "lsoda" else "Try a shorter step."
+        statement = f"{name} is negative by day {day:g}."
+        yield warning("negative compartment", statement, advice, compartment=name, day=float(day))
 
 
 def _scenario(model: Model, name: str) -> Scenario:
     if name not in model.scenarios:
-        raise InputError(f"no scenario '{name}'. {suggest(name, model.scenarios)}")
+        raise unknown(f"no scenario '{name}'.", name, model.scenarios)
     return model.scenarios[name]
 
 
 def _check_method(method: str, order: int | None, step: float | None) -> None:
     if method not in METHODS:
-        raise InputError(f"no method '{method}'. {suggest(method, METHODS)}")
+        raise unknown(f"no method '{method}'.", method, METHODS)
     if order is not None and method != "taylor":
-        raise InputError("only the method taylor has an order. Choose it, or leave the order out.")
+        raise refusal(
+            Fault.CONFLICT,
+            "only the method taylor has an order.",
+            "Choose it, or leave the order out.",
+            method=method,
+        )
     if step is not None and method == "lsoda":
-        raise InputError("lsoda chooses its own steps. Space the rows with `every`, or use another method.")
+        raise refusal(
+            Fault.CONFLICT,
+            "lsoda chooses its own steps.",
+            "Space the rows with `every`, or use another method.",
+            method=method,
+        )
     if step is not None:
         _check_length("step", step)
 
 
 def _check_length(name: str, days: object) -> None:
-    if not (isinstance(days, int | float | np.number) and 0 < float(days) <= 1e6):
-        raise InputError(
-            f"{argument(name)} should be a number of days above 0, up to a million, not {days!r}."
+    if not (isinstance(days, int | float | np.number) and 0 < float(days) <= LONGEST):
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            (Option(name), f" should be a number of days above 0, up to a million, not {days!r}."),
+            most=LONGEST,
         )
 
 
 def _times(days: float | None, every: float, columns: int) -> Floats:
     if days is None:
-        raise InputError(f"say how many days to simulate, as in {argument('days', 100)}.")
+        raise refusal(Fault.MISSING, ("say how many days to simulate, as in ", Option("days", 100), "."))
     _check_length("days", days)
     _check_length("every", every)
     if days / every * columns > MOST_CELLS:
-        raise InputError(f"{days / every:,.0f} rows are too many. Raise `every`, or ask for fewer days.")
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"{days / every:,.0f} rows are too many.",
+            "Raise `every`, or ask for fewer days.",
+            rows=plain(days / every),
+        )
     rows = max(1, math.ceil(days / every - 1e-9))
     return np.append((np.arange(rows) * float(every)).round(12), days)
 

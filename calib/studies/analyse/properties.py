@@ -1,22 +1,25 @@
 """Every analysis of one model, at one set of values or over posterior draws, as pandas objects."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from calib.base.arrays import Floats
-from calib.base.errors import InputError, located, suggest
+from calib.base.arrays import INTERVAL, Floats
+from calib.base.errors import Fault, InputError, located, refusal
+from calib.base.findings import Finding, in_words, warning
 from calib.model.disease_free import DiseaseFree, all_susceptible, without_imports
+from calib.model.expression import unknown
 from calib.model.model import Model
 from calib.model.next_generation import NextGeneration, next_generation_of
 from calib.model.numeric import Values, shape_of
 from calib.studies.analyse import conditions, sensitivity
 from calib.studies.analyse.bifurcation import Bifurcation, centre_manifold, endemic_branch
 from calib.studies.analyse.caveats import caveats
-from calib.studies.analyse.draws import Samples, at_medians, interval_of, medians, share_positive
 from calib.studies.analyse.equilibria import Equilibrium, SteadyStates
 from calib.studies.analyse.formula import Formula, basic_formula, control_formula
 from calib.studies.analyse.published import Agreement, agreement
@@ -24,9 +27,13 @@ from calib.studies.simulate.methods import check_order, taylor_coefficients
 
 NUMBERS = ("R0", "Rc", "growth_rate", "doubling_time", "generation_time")
 MOST_THRESHOLDS, MOST_BIFURCATIONS = 40, 200  # Each is a search of its own, so more would be slow.
+LEADING = 10  # The parameters whose thresholds are sought if there are too many, and the equilibria listed.
+FEWEST_TICKS, USUAL_TICKS, MOST_TICKS = 2, 50, 500  # Along a grid's side. More cannot be seen on a plot.
+
+Samples = dict[str, Floats]  # Each quantity over the draws. A model's own values count as a single draw.
 
 
-class Findings:
+class Properties:
     """Each result is worked out when first asked for, and is NaN where it does not exist.
 
     Over posterior draws, a Series holds medians and `intervals` their spread. Formulas, checks, grids,
@@ -34,11 +41,22 @@ class Findings:
     """
 
     def __init__(
-        self, model: Model, draws: Values | None = None, warnings: Sequence[str] = (), converged: bool = True
+        self,
+        model: Model,
+        draws: Values | None = None,
+        warnings: Sequence[Finding | str] = (),
+        converged: bool = True,
     ) -> None:
-        self.is_posterior, self.warnings, self.converged = draws is not None, list(warnings), converged
+        self._warnings = [
+            warning("from the run", each) if isinstance(each, str) else each for each in warnings
+        ]
+        self.is_posterior, self.warnings, self.converged = (
+            draws is not None,
+            in_words(self._warnings),
+            converged,
+        )
         self.draws = int(np.prod(shape_of(draws or {})))
-        self.model = model if draws is None else at_medians(model, draws)
+        self.model = model if draws is None else _at_medians(model, draws)
         self._values = (
             self.model.values | self.model.initial | {"t": float(np.median((draws or {}).get("t", 0)))}
         )
@@ -60,27 +78,27 @@ class Findings:
 
         With vectors, a reservoir or water, also `R0_people` (the type-reproduction number) and `R0_direct`.
         """
-        return medians(self._numbers)
+        return _medians(self._numbers)
 
     @property
     def routes(self) -> pd.DataFrame:
         """The part of R0 and of Rc that each infectious compartment causes."""
-        return pd.DataFrame({number: medians(parts) for number, parts in self._routes.items()})
+        return pd.DataFrame({number: _medians(parts) for number, parts in self._routes.items()})
 
     @property
     def disease_free(self) -> pd.Series:
         """Each compartment at the disease-free equilibrium."""
-        return medians(self._free)
+        return _medians(self._free)
 
     @property
     def sensitivity(self) -> pd.Series:
         """Normalised indices: the percentage by which Rc changes when a parameter rises by 1%."""
-        return medians(self._indices)
+        return _medians(self._indices)
 
     @property
     def thresholds(self) -> pd.Series:
         """The value at which Rc crosses 1, for each parameter that can take it there alone."""
-        return medians(self._thresholds)
+        return _medians(self._thresholds)
 
     @cached_property
     def equilibria(self) -> dict[str, Equilibrium]:
@@ -90,7 +108,9 @@ class Findings:
             healthy = SteadyStates(without_imports(self.model), self._values)
             found["disease-free"] = healthy.describe(self._central_free, self._values)
         others = self._steady.search(self._values, self._central_free)
-        return found | {f"{label} {n + 1}" if n else label: each for n, each in enumerate(others[:10])}
+        for place, each in enumerate(others[:LEADING], 1):
+            found[label if place == 1 else f"{label} {place}"] = each
+        return found
 
     @cached_property
     def checks(self) -> dict[str, conditions.Check]:
@@ -116,13 +136,13 @@ class Findings:
     @cached_property
     def notes(self) -> list[str]:
         """What a reader must know before using the figures: a run's warnings, then the model's caveats."""
-        return [*self.warnings, *caveats(self.model, self.numbers.to_dict(), self._central_free)]
+        return in_words(self._findings)
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
         """Posterior medians and 95% intervals, over the share of draws (`defined`) that have the quantity."""
         if not self.is_posterior:
-            raise InputError("a model has no posterior intervals. Analyse a run instead.")
+            raise refusal(Fault.UNSUITED, "a model has no posterior intervals.", "Analyse a run instead.")
         groups = {
             "numbers": self._numbers,
             **{f"routes of {number}": parts for number, parts in self._routes.items()},
@@ -133,7 +153,7 @@ class Findings:
             "bifurcation": self._coefficients,
         }
         rows = {
-            (group, name): interval_of(each)
+            (group, name): _interval_of(each)
             for group, named in groups.items()
             for name, each in named.items()
         }
@@ -149,15 +169,15 @@ class Findings:
         """The shares of draws with `R0_above_1`, `Rc_above_1` and a `backward` bifurcation."""
         excess = {f"{name}_above_1": self._numbers[name] - 1 for name in NUMBERS[:2]}
         excess["backward"] = self._coefficients.get("a", np.array(np.nan))
-        return pd.Series({name: share_positive(each) for name, each in excess.items()})
+        return pd.Series({name: _share_positive(each) for name, each in excess.items()})
 
     def formula(self, number: str = "Rc") -> Formula:
         """`R0` or `Rc` in SymPy. Raises `InputError`, with the reason, where there is no readable formula."""
         if number not in NUMBERS[:2]:
-            raise InputError(f"there is no formula for '{number}'. {suggest(number, NUMBERS[:2])}")
+            raise unknown(f"there is no formula for '{number}'.", number, NUMBERS[:2])
         generation = self._generation
         if np.isnan(self.numbers[number]):
-            raise InputError(f"there is no {number} at these values.")
+            raise refusal(Fault.UNSOLVABLE, f"there is no {number} at these values.", number=number)
         if number == "R0":
             return basic_formula(generation)
         return control_formula(generation, {**self._values, **self._central_free})
@@ -165,7 +185,7 @@ class Findings:
     def threshold(self, parameter: str) -> float:
         """The nearest value in the parameter's range at which Rc crosses 1."""
         name = self._name(parameter)
-        return interval_of(sensitivity.threshold(self._generation, self._draws, name))[1]
+        return _interval_of(sensitivity.threshold(self._generation, self._draws, name))[1]
 
     def grid(self, axes: Mapping[str, Sequence[float] | None] | Sequence[str]) -> pd.DataFrame:
         """Rc over two parameters, the first down the rows: `["e1", "e2"]`, or names to their values.
@@ -173,9 +193,12 @@ class Findings:
         By default a parameter takes 50 values over its range, or if that is endless, up to twice its value.
         """
         given = dict(axes) if isinstance(axes, Mapping) else dict.fromkeys(axes)
-        ticks = {(name := self._name(spelling)): self._ticks(name, each) for spelling, each in given.items()}
+        ticks = {}
+        for spelling, each in given.items():
+            name = self._name(spelling)
+            ticks[name] = self._ticks(name, each)
         if len(ticks) != 2:
-            raise InputError("a grid needs two different parameters.")
+            raise refusal(Fault.MALFORMED, "a grid needs two different parameters.", parameters=list(ticks))
         (first, rows), (second, columns) = ticks.items()
         control = sensitivity.control_with(
             self._generation, self._values, {first: rows[:, None], second: columns}
@@ -190,7 +213,9 @@ class Findings:
         name = self._name(parameter) if parameter else self._driver()
         critical = float(sensitivity.threshold(self._generation, self._values, name))
         if np.isnan(critical):
-            raise InputError(f"no value of {name} in its range takes Rc through 1.")
+            raise refusal(
+                Fault.UNSOLVABLE, f"no value of {name} in its range takes Rc through 1.", parameter=name
+            )
         return centre_manifold(self._generation, self._values, name, critical)
 
     def branch(self, parameter: str | None = None) -> pd.DataFrame:
@@ -203,6 +228,11 @@ class Findings:
         """The differential transform: column k holds each compartment's coefficient of t^k about day 0."""
         coefficients = taylor_coefficients(self.model, check_order(order))
         return pd.DataFrame(coefficients, list(self.model.compartments)).rename_axis(columns="power")
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        """The notes, as data."""
+        return [*self._warnings, *caveats(self.model, self.numbers.to_dict(), self._central_free)]
 
     @cached_property
     def _generation(self) -> NextGeneration:
@@ -232,7 +262,7 @@ class Findings:
         # A run's growth is that of its own first day, as in its summary.
         generation, growth = self._generation, self._generation.growth(self._draws, self.is_posterior)
         with np.errstate(divide="ignore"):
-            doubling = np.log(2) / np.array(interval_of(growth.rate)[1])
+            doubling = np.log(2) / np.array(_interval_of(growth.rate)[1])
         found = generation.basic(self._draws), generation.control(self._draws), growth.rate, doubling
         numbers = dict(zip(NUMBERS, (*found, growth.generation_time), strict=True))
         return numbers | generation.among_people(self._draws)
@@ -254,7 +284,7 @@ class Findings:
             return {}
         names = sensitivity.influential(self._generation)
         if len(names) > MOST_THRESHOLDS:
-            names = list(self.sensitivity.abs().nlargest(10).index)
+            names = list(self.sensitivity.abs().nlargest(LEADING).index)
         found = {name: sensitivity.threshold(self._generation, self._values, name) for name in names}
         crossing = [name for name in names if np.isfinite(found[name])]
         if self.is_posterior:
@@ -280,7 +310,7 @@ class Findings:
             return {}
         critical = np.atleast_1d(self._thresholds[name])
         found = []
-        for draw in range(0, len(critical), -(-len(critical) // MOST_BIFURCATIONS)):
+        for draw in range(0, len(critical), math.ceil(len(critical) / MOST_BIFURCATIONS)):
             values = {key: np.broadcast_to(each, critical.shape)[draw] for key, each in self._draws.items()}
             found.append([np.nan, np.nan])
             with suppress(InputError):
@@ -291,7 +321,7 @@ class Findings:
     def _driver(self) -> str:
         transmission = {free.name for free in self._generation.new_infections.free_symbols}
         if not self._thresholds:
-            raise InputError("no single parameter takes Rc through 1.")
+            raise refusal(Fault.UNSOLVABLE, "no single parameter takes Rc through 1.")
         indices = self.sensitivity.round(3)
         return max(self._thresholds, key=lambda name: (name in transmission, indices.get(name, 0)))
 
@@ -305,7 +335,42 @@ class Findings:
             reach = abs(parameter.value) or 1
             low, high = parameter.low, parameter.high
             low = low if np.isfinite(low) else parameter.value - reach
-            return np.linspace(low, high if np.isfinite(high) else parameter.value + reach, 50)
-        if not 2 <= len(given) <= 500:
-            raise InputError(f"a grid takes 2 to 500 values of {name}, not {len(given)}.")
+            return np.linspace(low, high if np.isfinite(high) else parameter.value + reach, USUAL_TICKS)
+        if not FEWEST_TICKS <= len(given) <= MOST_TICKS:
+            raise refusal(
+                Fault.OUT_OF_RANGE,
+                f"a grid takes {FEWEST_TICKS} to {MOST_TICKS} values of {name}, not {len(given)}.",
+                parameter=name,
+                given=len(given),
+            )
         return np.array([parameter.check(value) for value in given], dtype=float)
+
+
+def _at_medians(model: Model, draws: Values) -> Model:
+    """Not by `with_values`: a fit has names of its own too, and has checked the ranges."""
+
+    def median(name: str, otherwise: float) -> float:
+        return float(np.median(draws.get(name, otherwise)))
+
+    return replace(
+        model,
+        parameters={k: replace(each, value=median(k, each.value)) for k, each in model.parameters.items()},
+        compartments={k: replace(c, initial=median(k, c.initial)) for k, c in model.compartments.items()},
+    )
+
+
+def _interval_of(samples: Floats) -> list[float]:
+    """The 2.5%, 50% and 97.5% points of the finite samples, and their share."""
+    finite = np.ravel(samples)[np.isfinite(np.ravel(samples))]
+    points = np.quantile(finite, INTERVAL).tolist() if len(finite) else [np.nan] * 3
+    return [*points, len(finite) / np.size(samples)]
+
+
+def _medians(samples: Samples) -> pd.Series:
+    return pd.Series({name: _interval_of(each)[1] for name, each in samples.items()}, dtype=float)
+
+
+def _share_positive(samples: Floats) -> float:
+    """Among the finite samples."""
+    finite = np.isfinite(samples).sum()
+    return float((samples > 0).sum() / finite) if finite else np.nan
