@@ -1,15 +1,18 @@
 """Write files whole, and the JSON that goes in them."""
 
+import errno
 import hashlib
 import json
 import math
 import os
 import re
+import shutil
 import time
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,14 @@ Location = str | os.PathLike[str]
 LOCK_PAUSES = (0.02, 0.1, 0.3, 0.6, 1.0, 2.0)
 
 
+# What a place says that will never take the file, or not until the user frees it.
+_REFUSALS = {
+    errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY, errno.ETXTBSY, errno.EEXIST, errno.ENOTEMPTY,
+    errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EINVAL, errno.EILSEQ,
+}  # fmt: skip
+_WINDOWS_FAILURES = {39, 1117, 1295}  # A full disk, a failed device and a quota, which Python calls EINVAL.
+
+
 def slug(text: str) -> str:
     return re.sub(r"\W+", "-", text.casefold()).strip("-")
 
@@ -29,17 +40,29 @@ def slug(text: str) -> str:
 def write(path: Path, content: bytes | str) -> str:
     """Put `content` at `path` whole or not at all, and return its checksum."""
     raw = content.encode() if isinstance(content, str) else content
-    path.parent.mkdir(parents=True, exist_ok=True)
-    part = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        with part.open("wb") as file:
+        _write_part(path, raw)
+        move(_beside(path, "part"), path)
+    finally:
+        discard(_beside(path, "part"))
+    return checksum(raw)
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{suffix}")
+
+
+def _write_part(path: Path, raw: bytes) -> None:
+    """Put `raw` on the disk beside `path`, ready to take its place."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with _beside(path, "part").open("wb") as file:
             file.write(raw)
             file.flush()
             os.fsync(file.fileno())
-        move(part, path)
-    finally:
-        discard(part)
-    return checksum(raw)
+    except OSError as error:
+        error.filename = str(path)
+        raise
 
 
 def move(source: Path, target: Path) -> None:
@@ -72,12 +95,27 @@ def try_writing(folder: Path) -> None:
     discard(probe)
 
 
+def is_machine_failure(error: OSError) -> bool:
+    """Whether it is a full disk, a quota or the like, and no fault of the place that was chosen."""
+    return error.errno not in _REFUSALS or getattr(error, "winerror", None) in _WINDOWS_FAILURES
+
+
 def can_write(folder: Path) -> bool:
+    """Whether `folder` allows it. A failure of the machine is raised."""
     try:
         try_writing(folder)
-    except OSError:
+    except OSError as error:
+        if is_machine_failure(error):
+            raise
         return False
     return True
+
+
+def is_usable(folder: Path) -> bool:
+    """As `can_write`, for a cache, which can be kept elsewhere whatever the reason."""
+    with suppress(OSError):
+        return can_write(folder)
+    return False
 
 
 def checksum(raw: bytes) -> str:
@@ -86,21 +124,70 @@ def checksum(raw: bytes) -> str:
 
 @contextmanager
 def writing(place: Path, advice: Phrase = "Close any open files there, or choose another.") -> Iterator[None]:
-    """Report a place that the user chose, and that refuses writing, as bad input."""
+    """Report a place that the user chose, and that refuses writing, as bad input.
+
+    A failure of the machine stays an OSError.
+    """
     try:
         yield
     except OSError as error:
-        raise refusal(
-            Fault.UNWRITABLE, f"cannot be written to ({error.strerror}).", advice, source=place
-        ) from None
+        if is_machine_failure(error):
+            raise
+        statement = f"cannot be written to ({error.strerror})."
+        raise refusal(Fault.UNWRITABLE, statement, advice, source=place, errno=error.errno) from None
 
 
 def write_all(folder: Path, files: Mapping[str, bytes | str]) -> None:
-    with writing(folder):
-        try_writing(folder)
-    for name, content in files.items():
-        with writing(folder / name, "Close it if it is open, or choose another folder."):
-            write(folder / name, content)
+    """Write them all, or else leave `folder` as it was. Nothing is replaced until all are on the disk."""
+    paths = {folder / name: content for name, content in files.items()}
+    advice = "Close it if it is open, or choose another folder."
+    with ExitStack() as undo:
+        for absent in _absent_folders([folder, *(path.parent for path in paths)]):
+            undo.callback(_discard_if_empty, absent)
+        with writing(folder):
+            try_writing(folder)
+        for path, content in paths.items():
+            undo.callback(discard, _beside(path, "part"))
+            with writing(path, advice):
+                _write_part(path, content.encode() if isinstance(content, str) else content)
+        for path in paths:
+            with writing(path, advice):
+                undo.callback(_replace(path))
+        undo.pop_all()
+    for path in paths:
+        discard(_beside(path, "old"))
+
+
+def _replace(path: Path) -> Callable[[], None]:
+    """Put its part in `path`'s place, and return what undoes that."""
+    old = _beside(path, "old")
+    if not (path.is_file() or path.is_symlink()):
+        move(_beside(path, "part"), path)
+        return partial(discard, path)
+    try:
+        shutil.copy2(path, old, follow_symlinks=False)
+        move(_beside(path, "part"), path)
+    except BaseException:
+        discard(old)
+        raise
+    return partial(_put_back, path)
+
+
+def _absent_folders(folders: Iterable[Path]) -> list[Path]:
+    """Those of `folders` and their parents that are yet to be made, the outermost first."""
+    needed = {each for folder in folders for each in (folder, *folder.parents)}
+    return sorted((each for each in needed if not os.path.lexists(each)), key=lambda each: len(each.parts))
+
+
+def _discard_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _put_back(path: Path) -> None:
+    """If even that fails, the old file stays beside its place."""
+    with suppress(OSError):
+        move(_beside(path, "old"), path)
 
 
 def as_json(value: Any) -> str:

@@ -14,7 +14,8 @@ from typing import Annotated, Any
 import typer
 
 import calib
-from calib.base.errors import InputError, TrustWarning, naming_flags
+from calib.base.errors import InputError, TrustWarning
+from calib.base.voices import on_command_line, speaking
 from calib.cli import commands, data
 from calib.cli.console import BAD_INPUT, COMMANDS, INTERRUPTED, forget_warnings, note, say, warn
 
@@ -77,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    with warnings.catch_warnings(), naming_flags():
+    with warnings.catch_warnings(), speaking(on_command_line):
         # Libraries' warnings are for their programmers, who can have them with -W or PYTHONWARNINGS.
         if not sys.warnoptions:
             warnings.simplefilter("ignore")

@@ -150,8 +150,8 @@ def download(
         result = download(name, address=address, progress=progress, timeout=timeout)
     _say(str(result.path))
     entry = entry_named(name)
-    if result.message:
-        _say(f"Warning: {result.message}", err=True)
+    if result.failure:
+        _say(f"Warning: {result.failure}", err=True)
     elif entry and entry.embedded:
         _say(f"{name} ships with calib, so there is nothing to download.", err=True)
     else:

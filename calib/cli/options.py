@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.base.errors import InputError, shorten
+from calib.base.errors import Fault, refusal, shorten
+from calib.base.voices import Option
 
 
 def flag(metavar: str | None, about: str, *names: str, **more: Any) -> Any:
@@ -34,8 +35,12 @@ def people(text: str) -> float:
     try:
         return float(re.sub(r"[, ](?=\d{3}\b)", "", text))
     except ValueError:
-        raise InputError(
-            f"'{shorten(text)}' is not a number. Write it as 4000000.", place="--population"
+        raise refusal(
+            Fault.MALFORMED,
+            f"'{shorten(text)}' is not a number.",
+            "Write it as 4000000.",
+            place=Option("population"),
+            value=text,
         ) from None
 
 
@@ -55,15 +60,26 @@ def sources_from(given: list[str] | None) -> dict[str | None, Any] | None:
     return {name: files[0] if len(files) == 1 else files for name, files in sources.items()} or None
 
 
-def assignments(given: list[str] | None, place: str = "--set") -> dict[str, str]:
+def assignments(given: list[str] | None, option: str = "set") -> dict[str, str]:
     """From flags of the form NAME=VALUE."""
     values = {}
     for text in given or ():
         name, _, value = map(str.strip, text.partition("="))
         if not (name and value):
-            raise InputError(f"'{shorten(text)}' should be NAME=VALUE, as in beta=0.3.", place=place)
+            raise refusal(
+                Fault.MALFORMED,
+                f"'{shorten(text)}' should be NAME=VALUE, as in beta=0.3.",
+                place=Option(option),
+                value=text,
+            )
         if name in values:
-            raise InputError(f"{shorten(name)} is given twice. Remove one.", place=place)
+            raise refusal(
+                Fault.CONFLICT,
+                f"{shorten(name)} is given twice.",
+                "Remove one.",
+                place=Option(option),
+                name=name,
+            )
         values[name] = value
     return values
 
@@ -81,8 +97,13 @@ def numbers_from(settings: list[str] | None) -> dict[str, float]:
         try:
             values[name] = float(value.replace("−", "-"))
         except ValueError:
-            problem = f"{shorten(name)} should be a number such as 0.4 or 1e-9, not '{shorten(value)}'."
-            raise InputError(problem, place="--set") from None
+            raise refusal(
+                Fault.MALFORMED,
+                f"{shorten(name)} should be a number such as 0.4 or 1e-9, not '{shorten(value)}'.",
+                place=Option("set"),
+                name=name,
+                value=value,
+            ) from None
     return values
 
 
@@ -93,7 +114,12 @@ def population_of_place(text: str) -> tuple[str, float]:
             return place.strip(), float(count)
     except ValueError:
         pass
-    raise InputError(f"'{shorten(text)}' should be PLACE=N, as in Ghana=31000000.", place="--population")
+    raise refusal(
+        Fault.MALFORMED,
+        f"'{shorten(text)}' should be PLACE=N, as in Ghana=31000000.",
+        place=Option("population"),
+        value=text,
+    )
 
 
 Of = Annotated[list[str] | None, flag("WHAT", "R0, Rc, peak:NAME or total:NAME. May be repeated.")]
@@ -107,7 +133,11 @@ def ranges(given: list[str] | None) -> dict[str, str | list[float]]:
         try:
             return text if "(" in text else [float(end) for end in text.split(":")]
         except ValueError:
-            problem = f"'{shorten(text)}' should be LOW:HIGH, as in beta=0.3:0.7."
-            raise InputError(problem, place="--range") from None
+            raise refusal(
+                Fault.MALFORMED,
+                f"'{shorten(text)}' should be LOW:HIGH, as in beta=0.3:0.7.",
+                place=Option("ranges"),
+                value=text,
+            ) from None
 
-    return {name: one(text) for name, text in assignments(given, "--range").items()}
+    return {name: one(text) for name, text in assignments(given, "ranges").items()}

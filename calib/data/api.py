@@ -1,11 +1,11 @@
 """The Python twins of `calib data read`, `check` and `download`."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from calib.base.errors import warn
 from calib.base.progress import progress_bar
 from calib.base.tomlfile import validate
 from calib.data.download import TIMEOUT, download
@@ -125,6 +125,6 @@ def download_data(
     """
     with progress_bar(progress) as advance:
         result = download(source, address=address, progress=advance, timeout=timeout)
-    if result.message:
-        warnings.warn(result.message, stacklevel=2)
+    if result.failure:
+        warn(result.failure, stacklevel=2)
     return result.path

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from calib.base.errors import InputError, shorten, suggest
+from calib.base.errors import Fault, InputError, refusal, shorten, suggest
+from calib.base.files import is_machine_failure
+from calib.base.findings import Finding, warning
 from calib.base.locations import shipped_folder
 from calib.base.progress import Progress, silent
+from calib.base.voices import worded
 from calib.data.sources import editions
 from calib.data.sources.catalogue import entries, entry_named
 
@@ -18,8 +21,12 @@ class Download:
     path: Path
     changed: bool
     """Whether this is a new edition."""
-    message: str | None = None
+    failure: Finding | None = None
     """Why the download failed, if the last good copy is in use."""
+
+    @property
+    def message(self) -> str | None:
+        return self.failure.message if self.failure else None
 
 
 def download(
@@ -31,19 +38,33 @@ def download(
     source, entry = name_or_address, entry_named(name_or_address)
     if entry and entry.embedded:
         if address:
-            raise InputError(
-                "ships with calib and is never replaced. Download the address by itself.", source
+            raise refusal(
+                Fault.UNSUITED,
+                "ships with calib and is never replaced. Download the address by itself.",
+                source=source,
             )
         return Download(shipped_folder("data") / f"{source}.csv", changed=False)
     if not entry and not editions.is_address(source):
         advice = suggest(source, [entry.name for entry in entries() if not entry.embedded])
-        raise InputError(f"'{shorten(source)}' is neither in the catalogue nor an https:// address. {advice}")
+        raise refusal(
+            Fault.UNKNOWN_NAME,
+            f"'{shorten(source)}' is neither in the catalogue nor an https:// address.",
+            advice,
+            name=shorten(editions.public(source)),
+        )
     address = address or (entry.address if entry else None) or source
     shown = editions.public(address)
     if not address.lower().startswith(("http://", "https://")):
-        raise InputError("is not a web address. Give one that starts with https://.", shown)
+        raise refusal(
+            Fault.MALFORMED, "is not a web address.", "Give one that starts with https://.", source=shown
+        )
     if not 0 < timeout <= LONGEST_TRANSFER:
-        raise InputError(f"should be above 0 and at most {LONGEST_TRANSFER:g} seconds.", place="timeout")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"should be above 0 and at most {LONGEST_TRANSFER:g} seconds.",
+            place="timeout",
+            most=LONGEST_TRANSFER,
+        )
     last, previous = editions.newest(source) or (None, b"")
     folder = editions.folder_of(source)
     try:
@@ -53,26 +74,32 @@ def download(
         if last and content == previous:
             editions.renew(source, last, address, etag)
             return Download(folder / last.file, changed=False)
-        if problem := _why_not_data(content):
+        problem = _why_not_data(content)
+        if problem:
             raise Failed(f"what came {problem}")
         try:
             return Download(folder / editions.keep(source, content, address, etag).file, changed=True)
         except OSError as error:
+            if last is None and is_machine_failure(error):
+                raise
             raise Failed(
                 f"it cannot be saved in {folder}: {error.strerror}; CALIB_CACHE moves the cache"
             ) from None
     except Failed as failure:
         if last is None:
-            raise InputError(
-                f"could not be downloaded ({failure}), and there is no earlier copy. {failure.advice}, "
-                "or save the file with a browser and give its path.",
-                shown,
+            raise refusal(
+                Fault.UNREADABLE,
+                f"could not be downloaded ({failure}), and there is no earlier copy.",
+                f"{failure.advice}, or save the file with a browser and give its path.",
+                source=shown,
+                reason=str(failure),
             ) from None
-        message = (
-            f"{shown} could not be downloaded ({failure}). "
-            f"The last good copy, from {last.downloaded[:10]}, stays in use."
+        day = last.downloaded[:10]
+        statement = (
+            f"{shown} could not be downloaded ({failure}). The last good copy, from {day}, stays in use."
         )
-        return Download(folder / last.file, changed=False, message=message)
+        stale = warning("not downloaded", statement, address=shown, reason=str(failure), copy_from=day)
+        return Download(folder / last.file, changed=False, failure=stale)
 
 
 def _why_not_data(content: bytes) -> str | None:
@@ -87,14 +114,14 @@ def _why_not_data(content: bytes) -> str | None:
     try:
         sheets = sheets_in(content)
     except InputError as error:
-        sheets, problem = [], error.problem
+        sheets, problem = [], worded(error.finding.statement)
     for sheet in sheets:
         try:
             table = dates_down(sheet.table)
         except InputError as error:
-            problem = error.problem
+            problem = worded(error.finding.statement)
             continue
         timed = len(table.columns) > 1 and any(column.heading.role in TIME_ROLES for column in table.columns)
         if timed or date_columns(table, ReadOptions()):
             return None
-    return problem.split(". ")[0].rstrip(".")
+    return problem.rstrip(".")

@@ -1,17 +1,15 @@
 """Find how a source tells groups apart: by a column, by place, by heading or by sheet."""
 
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.base.words import listed
 from calib.data.meaning.places import is_total, is_unassigned
 from calib.data.options import ReadOptions
 from calib.data.read import Source, places_in, sheets_of
 from calib.data.selection.where import value_key
-from calib.data.tables.table import NoSeries
 
 Choices = dict[str, dict[str, Any]]  # For each group that has rows, the settings that take them.
 
@@ -33,7 +31,12 @@ def group_choices(
     asked = next((each for key, each in options.where.items() if key.lower() == str(column).lower()), ())
     if stated := among([options.place or "", options.sheet or "", *options.column, *asked]):
         if 1 < len(stated) < len(groups):
-            raise InputError(f"adds up {listed(stated)}. A series is of one group, of each, or of all.")
+            raise refusal(
+                Fault.CONFLICT,
+                f"adds up {listed(stated)}.",
+                "A series is of one group, of each, or of all.",
+                groups=list(stated),
+            )
         return ({name: {} for name in stated}, []) if len(stated) == 1 else None
     if named := [
         sheet.table.column(column, "groups") for sheet in sheets if column and sheet.table.has(column)
@@ -42,9 +45,7 @@ def group_choices(
         wheres = {name: {**options.where, column: (text,)} for name, text in among(texts).items()}
         if wheres or others(texts):
             return {name: {"where": where} for name, where in wheres.items()}, others(texts)
-    places: list[str] = []
-    with suppress(NoSeries):
-        places = [] if options.place else places_in(source, options, base)
+    places = [] if options.place else places_in(source, options, base)
     if found := among(places):
         return {name: {"place": text} for name, text in found.items()}, others(places)
     if found := among(each.name for sheet in sheets for each in sheet.table.columns):

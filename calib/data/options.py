@@ -2,14 +2,14 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from calib.base.errors import ON_COMMAND_LINE, argument, shorten
+from calib.base.errors import Fault, refusal, shorten
 from calib.base.tomlfile import Table
-from calib.base.voices import Option
+from calib.data.messages import where_option
 from calib.data.reading import Kind, Settings, one_or_list
 from calib.data.series import day_number
 
@@ -28,9 +28,11 @@ def excluded_span(text: str) -> tuple[bool, float, float]:
     except ValueError:
         days = []
     if len(days) not in (1, 2) or days[0][0] != days[-1][0] or days[0][1] > days[-1][1]:
-        raise ValueError(
-            f"'{shorten(text)}' is not a day or a run of days. "
-            'Write 2020-08-04, or "2020-08-01..2020-08-07" with the earlier day first.'
+        raise refusal(
+            Fault.MALFORMED,
+            f"'{shorten(text)}' is not a day or a run of days.",
+            'Write 2020-08-04, or "2020-08-01..2020-08-07" with the earlier day first.',
+            value=shorten(text),
         )
     return days[0][0], days[0][1] - 1, days[-1][1]
 
@@ -55,9 +57,11 @@ def _as_name(given: object) -> object:
 def _as_names(given: object) -> tuple[str, ...]:
     names = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
     if not all(isinstance(name, str | int) for name in names):
-        raise ValueError(f"should be a heading or a list of headings, not {shorten(repr(given))}.")
+        raise refusal(
+            Fault.MALFORMED, f"should be a heading or a list of headings, not {shorten(repr(given))}."
+        )
     if len(set(names)) < len(names):
-        raise ValueError("names one column twice. Give each once.")
+        raise refusal(Fault.CONFLICT, "names one column twice.", "Give each once.", columns=names)
     return tuple(str(name) for name in names if name != "")
 
 
@@ -79,27 +83,11 @@ def _as_conditions(given: object) -> dict[str, tuple[str, ...]]:
     for name, value in pairs:
         heading = str(name).strip()
         if not heading or not isinstance(value, str | int | float | dt.date):
-            raise ValueError(f"needs a heading and a value, as in {where_argument('age', '60+')}.")
+            raise refusal(
+                Fault.MALFORMED, ("needs a heading and a value, as in ", where_option("age", "60+"), ".")
+            )
         conditions[heading] = (*conditions.get(heading, ()), str(value))
     return conditions
-
-
-def key(name: str) -> Option:
-    """A reading setting, as a message names it. It is both a flag and a key of the fit file."""
-    return Option(name, is_key=True)
-
-
-def where_argument(heading: str, *values: str) -> str:
-    """What to type to keep the rows with any of these values."""
-    if ON_COMMAND_LINE.get():
-        return " ".join(argument("where", f"{heading}={value}") for value in values)
-    return argument("where", {heading: one_or_list(list(values))})
-
-
-def choose_with(key: str, values: Iterable[str]) -> str:
-    """A sentence with what to type for each of the candidates."""
-    typed = [argument(key, value) for value in values]
-    return f"Choose with `{key}`: {' or '.join(typed) if len(typed) == 2 else ', '.join(typed)}."
 
 
 Name = Annotated[str | None, BeforeValidator(_as_name)]

@@ -1,17 +1,17 @@
 """Read one series from users' files: sources to tables, to reports, to periods with their faults treated."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from calib.base.errors import InputError, located, setting, shorten, suggest
+from calib.base.errors import Fault, InputError, located, question, refusal, shorten, suggest
 from calib.data.meaning.headings import measures_named
 from calib.data.meaning.places import NIGER_REPUBLIC, NIGERIA, words_of
-from calib.data.options import ReadOptions, choose_with
+from calib.data.messages import DataFault, choose_with, key, lacks_series
+from calib.data.options import ReadOptions
 from calib.data.periods.choices import pinned_settings, reading_of
 from calib.data.periods.counts import as_series, with_spans
 from calib.data.periods.faults import treated
@@ -24,7 +24,6 @@ from calib.data.series import Series, day_number, days_text
 from calib.data.sources.catalogue import entry_named
 from calib.data.sources.documents import Document, OneSource, open_source
 from calib.data.tables.formats import Sheet
-from calib.data.tables.table import NoSeries, NotHere
 
 Source: TypeAlias = OneSource | Sequence[OneSource]
 _DEFAULTS = ReadOptions()
@@ -53,7 +52,9 @@ def read_series(
         try:
             pieces.append(_reports_in(document, options, default_measure, default_level))
             checksums.append((document.label, document.sha256))
-        except NotHere as error:
+        except InputError as error:
+            if error.kind != DataFault.NOT_HERE:
+                raise
             absent.append(error)
     if not pieces:
         raise absent[0]
@@ -67,8 +68,11 @@ def read_series(
         series = _dated_back(as_series(reports, kind, options), checksums[0][0])
         series = treated(series, options, kind == "cumulative", signed)
     if not len(series.value):
-        raise InputError(
-            "has no reports left once some are excluded. Exclude fewer, or use more data.", series.label
+        raise refusal(
+            Fault.MISSING,
+            "has no reports left once some are excluded.",
+            "Exclude fewer, or use more data.",
+            source=series.label,
         )
     if given.arrivals and kind == "new":
         series = with_arrivals(series, given.arrivals.dated_as(given.end, spanned.end), options)
@@ -85,9 +89,13 @@ def read_series(
 
 
 def _as_known(reports: Reports, time: float) -> Reports:
-    if not len((known := reports.as_known_at(time)).end):
-        raise InputError(
-            f"has nothing that was reported by {days_text(time, time, reports.dated)}. Use a later day."
+    known = reports.as_known_at(time)
+    if not len(known.end):
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"has nothing that was reported by {days_text(time, time, reports.dated)}.",
+            "Use a later day.",
+            time=float(time),
         )
     return known
 
@@ -103,18 +111,23 @@ def _dated_back(series: Series, source: str) -> Series:
 
 def places_in(source: Source, options: ReadOptions = _DEFAULTS, base: Path = Path()) -> list[str]:
     """The canonical names of the places that a source reports on, without totals or "not specified"."""
-    places: list[str] = []
+    return list(headed_places_in(source, options, base))
+
+
+def headed_places_in(source: Source, options: ReadOptions, base: Path = Path()) -> dict[str, str]:
+    """As `places_in`, each with the heading of its column."""
+    places: dict[str, str] = {}
     for document in _documents(source, base):
         sheets = _chosen_sheets(document, options)
         for sheet in sheets:
             try:
-                places += places_of(sheet.table, options)
+                places |= places_of(sheet.table, options)
             except InputError as error:
-                if len(sheets) == 1 or not isinstance(error, NoSeries):
+                if len(sheets) == 1 or not lacks_series(error):
                     raise error.at(document.label) from None
         if not places and document.entry and document.entry.place:
-            places.append(document.entry.place)
-    return list(dict.fromkeys(places))
+            places[document.entry.place] = ""
+    return places
 
 
 def sheets_of(source: Source, options: ReadOptions, base: Path) -> list[Sheet]:
@@ -122,15 +135,19 @@ def sheets_of(source: Source, options: ReadOptions, base: Path) -> list[Sheet]:
     sheets = []
     for document in _documents(source, base):
         for sheet in _chosen_sheets(document, options):
-            with located(document.label), suppress(NoSeries):
-                sheets += [sheet] if sheet.table.columns else []
+            try:
+                if sheet.table.columns:
+                    sheets.append(sheet)
+            except InputError as error:
+                if not lacks_series(error):
+                    raise error.at(document.label) from None
     return sheets
 
 
 def _documents(source: Source, base: Path) -> list[Document]:
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
-        raise InputError("is an empty list. Name at least one file.", place="data")
+        raise refusal(Fault.MISSING, "is an empty list.", "Name at least one file.", place="data")
     return [open_source(one, base) for one in sources]
 
 
@@ -141,8 +158,13 @@ def _chosen_sheets(document: Document, options: ReadOptions) -> list[Sheet]:
     for spelling in (str, words_of, lambda name: words_of(Path(name).stem)):
         if found := [sheet for sheet in document.sheets if spelling(sheet.name) == spelling(options.sheet)]:
             return found
-    raise InputError(
-        f"has no sheet '{shorten(options.sheet)}'. {suggest(options.sheet, names)}", document.label
+    raise refusal(
+        Fault.UNKNOWN_NAME,
+        f"has no sheet '{shorten(options.sheet)}'.",
+        suggest(options.sheet, names),
+        source=document.label,
+        name=options.sheet,
+        choices=names,
     )
 
 
@@ -161,18 +183,24 @@ def _reports_in(
         origin = Origin(label, name, entry.measure, entry.place) if entry else Origin(label, name)
         try:
             found[sheet.name] = extract(sheet.table, origin, options, default_measure, default_level)
-        except NoSeries as error:
-            absent.append(type(error)(error.problem, label, error.place))
         except InputError as error:
-            several = f" To read another sheet, set {setting('sheet')}." if len(sheets) > 1 else ""
-            raise InputError(error.problem + several, label, error.place) from None
+            if lacks_series(error):
+                absent.append(error.at(label))
+                continue
+            remedies = [("To read another sheet, set ", key("sheet"), ".")] if len(sheets) > 1 else []
+            raise InputError(error.finding.advising(*remedies), label) from None
     if not found:
-        raise max(absent, key=lambda error: isinstance(error, NotHere))
+        raise max(absent, key=lambda error: error.kind == DataFault.NOT_HERE)
     series = {name: reports for name, reports in found.items() if len(reports.end) > 1} or found
     if len(series) > 1:
         names = ", ".join(f"'{shorten(name)}'" for name in series)
-        problem = f"has several sheets that could be meant: {names}. {choose_with('sheet', series)}"
-        raise InputError(problem, document.label)
+        raise question(
+            DataFault.WHICH_SHEET,
+            f"has several sheets that could be meant: {names}.",
+            choose_with("sheet", series),
+            source=document.label,
+            choices=list(series),
+        )
     ((name, reports),) = series.items()
     if len(document.sheets) == 1:
         return reports
@@ -186,8 +214,11 @@ def _cut(reports: Reports, until: float | None, spare: int = 0) -> Reports:
         return reports
     kept = reports.end <= until
     if not kept.any():
-        raise InputError(
-            f"has no report up to {days_text(until, until, reports.dated)}. Choose a later date."
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"has no report up to {days_text(until, until, reports.dated)}.",
+            "Choose a later date.",
+            time=float(until),
         )
     kept[:spare] = True
     findings = tuple(f for f in reports.findings if f.begin is None or f.begin < until)

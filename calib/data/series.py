@@ -2,14 +2,14 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.findings import Finding, Severity
+from calib.base.findings import Finding, Severity, note
 from calib.data.arrivals import Arrivals
 from calib.data.reading import KIND_NAMES, Reading
 
@@ -46,13 +46,13 @@ def count_text(value: float) -> str:
     return f"{value:,.13g}"
 
 
-def in_brief(findings: Sequence[Finding]) -> list[str]:
+def in_brief(findings: Sequence[Finding], words: Callable[[Finding], str] = str) -> list[str]:
     """One line for each kind of finding: the first, and how many more there are."""
     by_kind: dict[str, list[Finding]] = {}
     for finding in findings:
         by_kind.setdefault(finding.kind, []).append(finding)
     return [
-        first.message + (f" And {len(rest):,} more of this kind." if rest else "")
+        words(first) + (f" And {len(rest):,} more of this kind." if rest else "")
         for first, *rest in by_kind.values()
     ]
 
@@ -113,19 +113,26 @@ class Series:
     @property
     def description(self) -> str:
         """One line: the place, the column, the kind, the periods, and their total. It names no file."""
+        return f"{self.what_was_read}: {self.extent}"
+
+    @property
+    def what_was_read(self) -> str:
+        """The place, the column and the kind."""
         reading = self.reading
         if reading is None:
             chosen = [self.place, "levels" if self.is_level else "counts"]
         else:
             chosen = [reading.place, reading.column, f"read as {KIND_NAMES[reading.kind]}"]
-        return f"{', '.join(filter(None, chosen))}: {self._extent()}"
+        return ", ".join(filter(None, chosen))
 
     @property
     def in_full(self) -> str:
         """The files, then the `description`."""
         return f"{' + '.join(name for name, _ in self.checksums)}, {self.description}"
 
-    def _extent(self) -> str:
+    @property
+    def extent(self) -> str:
+        """The periods, and their total."""
         size = len(self.value)
         if not size:
             return "no reports"
@@ -210,7 +217,8 @@ class Series:
     def _left_out(self, index: int, kind: str, reason: str) -> Finding:
         begin, end = float(self.begin[index]), float(self.end[index])
         days, count = days_text(begin, end, self.dated), count_text(self.value[index])
-        return Finding(kind, f"The period {days} {reason}, so its count of {count} is left out.", begin, end)
+        statement = f"The period {days} {reason}, so its count of {count} is left out."
+        return note(kind, statement, count=float(self.value[index])).during(begin, end)
 
 
 def _stored_finding(stored: dict[str, Any]) -> Finding:

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from calib.base.errors import InputError
+from calib.data.messages import DataFault
 from calib.data.read import read_series
 from calib.data.reading import Settings
 from calib.data.series import Series
-from calib.data.tables.table import NotHere
 from calib.problem.fit import Fit
 from calib.problem.observation.late import late_inputs, with_editions
 from calib.problem.observation.series import (
@@ -84,8 +84,8 @@ def _is_absent(fit: Fit, name: str) -> bool:
         return False
     try:
         whole = _whole(fit, name, {})
-    except NotHere:
-        if entry.optional:
+    except InputError as error:
+        if entry.optional and error.kind == DataFault.NOT_HERE:
             return True
         raise
     begin = fit.clock.origin if entry.optional else -math.inf

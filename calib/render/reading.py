@@ -7,7 +7,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calib.data.series import Finding, Series
+from calib.base.findings import Finding
+from calib.data.series import Series
 from calib.render.style import BLUE, GREY, VERMILION, new_figure, plain_ticks, styled
 
 _WIDTH, _SERIES_HEIGHT, _ROW_HEIGHT = 8.5, 3.8, 0.26  # Inches.
@@ -27,8 +28,7 @@ def plot_series(series: Series) -> Figure:
     )
     files = " + ".join(name.replace("\\", "/").rpartition("/")[2] for name, _ in series.checksums)
     figure.suptitle(textwrap.shorten(files, _TITLE_LETTERS), x=0.01, ha="left")
-    chosen, _, extent = series.description.rpartition(": ")
-    axes[0].set_title(f"{textwrap.fill(chosen, _TITLE_LETTERS)}\n{extent}", fontsize=9.5)
+    axes[0].set_title(f"{textwrap.fill(series.what_was_read, _TITLE_LETTERS)}\n{series.extent}", fontsize=9.5)
     _draw_values(axes[0], series)
     if faults:
         _draw_faults(axes[1], faults)

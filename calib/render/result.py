@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from calib.base.errors import InputError, suggest
+from calib.base.errors import Fault, refusal, suggest
 from calib.base.files import Location, write_all
 from calib.base.findings import Finding, in_words
 from calib.data.csvtext import to_csv
@@ -55,14 +55,25 @@ class Result:
         """The first figure, or the one of that name."""
         name = next(iter(self._charts), "") if name is None else name
         if name not in self._charts:
-            raise InputError(f"there is no plot '{name}'. {suggest(name, self._charts)}")
+            raise refusal(
+                Fault.UNKNOWN_NAME,
+                f"there is no plot '{name}'.",
+                suggest(name, self._charts),
+                name=name,
+                choices=self.plots,
+            )
         return self._charts[name].draw()
 
     def save(self, folder: Location) -> Path:
         """Write report.html, table.csv and the details as CSV, and return the page's path."""
         folder = Path(folder).expanduser()
         if (folder / "run.json").exists():
-            raise InputError("is a run, whose report would be overwritten. Choose another folder.", folder)
+            raise refusal(
+                Fault.CONFLICT,
+                "is a run, whose report would be overwritten.",
+                "Choose another folder.",
+                source=folder,
+            )
         details = [
             fold(re.sub("[_-]", " ", name), table(frame, MOST_DETAIL_ROWS), f"In full: {name}.csv")
             for name, frame in self.details.items()

@@ -7,7 +7,7 @@ pyplot or leaves matplotlib's settings changed, so users' own plots are unaffect
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from calib.base.errors import InputError
-from calib.base.files import Location, write, writing
+from calib.base.errors import Fault, refusal
+from calib.base.files import Location, write, write_all, writing
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
@@ -125,10 +125,30 @@ def render(figure: Figure, kind: str = "png", dpi: int = 150) -> bytes:
 def save(figure: Figure, path: Location) -> Path:
     """Write a figure in the format that the path's ending names, making its folder if need be."""
     path = Path(path)
-    kind = path.suffix.lower().removeprefix(".")
-    if kind not in FORMATS:
-        raise InputError("is not a kind of picture that calib writes. End it in .png, .svg or .pdf.", path)
-    content = render(figure, kind)
+    content = render(figure, _format_of(path))
     with writing(path, "Close it if it is open, or choose another path."):
         write(path, content)
     return path
+
+
+def save_all(draw: Callable[[str], Figure], names: Iterable[str], folder: Path, kind: str) -> None:
+    """Write the figure of each name, or else none. `kind` is the files' ending."""
+    files = {}
+    for name in names:
+        file = f"{name}.{kind}"
+        chosen = _format_of(folder / file)
+        files[file] = render(draw(name), chosen)
+    write_all(folder, files)
+
+
+def _format_of(path: Path) -> str:
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise refusal(
+            Fault.UNSUITED,
+            "is not a kind of picture that calib writes.",
+            "End it in .png, .svg or .pdf.",
+            source=path,
+            choices=list(FORMATS),
+        )
+    return kind

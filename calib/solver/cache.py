@@ -16,7 +16,7 @@ from typing import Any
 import numba
 from filelock import FileLock
 
-from calib.base.files import can_write
+from calib.base.files import is_usable
 from calib.base.locations import cache_folder
 from calib.solver.lanes import OPTIONS
 
@@ -79,7 +79,7 @@ def _folder() -> Path:
     solver = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     edition = f"{__file__} {sys.version} {numba.__version__}".encode()
     folder = cache_folder() / "compiled" / _digest(solver + edition)
-    if not can_write(folder):
+    if not is_usable(folder):
         folder = Path(tempfile.mkdtemp(prefix="calib-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder

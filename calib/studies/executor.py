@@ -17,9 +17,11 @@ from typing import Any, TypeVar
 
 import loky
 
-from calib.base.errors import ON_COMMAND_LINE, InputError, argument, naming_flags, shorten
+from calib.base.errors import Fault, InputError, refusal, shorten
 from calib.base.files import Location, try_writing, writing
+from calib.base.findings import Finding
 from calib.base.progress import POLL_SECONDS, Progress, progress_bar, silent
+from calib.base.voices import VOICE, Option, Voice, speaking
 from calib.runs.folder import RECORD
 
 Task = TypeVar("Task")
@@ -29,14 +31,25 @@ STAGE = "Fitting"
 ATTEMPTS = 3  # A task that loses its worker this often is itself the cause.
 CONNECT_SECONDS = 10  # A scheduler that is there answers sooner.
 IDLE_SECONDS = 20  # A local worker whose parent was killed leaves after this long.
-_LOST = "its worker was lost each time it was tried, perhaps for want of memory. Use fewer cores or workers."
+_SCHEDULER = Option("scheduler")
+_LOST = refusal(
+    "lost worker",
+    "its worker was lost each time it was tried, perhaps for want of memory.",
+    "Use fewer cores or workers.",
+    attempts=ATTEMPTS,
+).finding
+_DROPPED = refusal("dropped task", "the scheduler dropped it, or has gone.").finding
 
 
 @dataclass(frozen=True)
 class Failure:
     """What a task gives in place of its answer."""
 
-    message: str
+    finding: Finding
+
+    @property
+    def message(self) -> str:
+        return str(self.finding)
 
 
 def run_tasks(
@@ -55,7 +68,7 @@ def run_tasks(
     tasks = list(tasks)
     if not tasks:
         return
-    function = partial(_in_callers_words, ON_COMMAND_LINE.get(), function)
+    function = partial(_in_callers_words, VOICE.get(), function)
     workers = min(cores or loky.cpu_count(), len(tasks))
     if scheduler is not None:
         answers = _on_cluster(function, tasks, scheduler, progress)
@@ -70,8 +83,8 @@ def run_tasks(
             yield answer
 
 
-def _in_callers_words(on_command_line: bool, function: Callable[[Task], Answer], task: Task) -> Answer:
-    with naming_flags(on_command_line):
+def _in_callers_words(voice: Voice, function: Callable[[Task], Answer], task: Task) -> Answer:
+    with speaking(voice):
         return function(task)
 
 
@@ -97,7 +110,10 @@ def all_answers(
 
 
 def _failure(error: BaseException) -> Failure:
-    return Failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+    if isinstance(error, InputError):
+        return Failure(error.finding)
+    name = type(error).__name__
+    return Failure(refusal("crash", f"{name}: {error}", exception=name).finding)
 
 
 def _in_processes(
@@ -130,12 +146,17 @@ def _in_processes(
                 slot, index, tries = running.pop(future)
                 error = future.exception()
                 lost = isinstance(error, loky.BrokenProcessPool)
-                if again := lost and tries < ATTEMPTS:
+                again = lost and tries < ATTEMPTS
+                if again:
                     waiting.appendleft((index, tries + 1))
                 if waiting:
                     fill(slot)
-                if not again:
-                    yield index, Failure(_LOST) if lost else _failure(error) if error else future.result()
+                if again:
+                    continue
+                if error is None:
+                    yield index, future.result()
+                else:
+                    yield index, Failure(_LOST) if lost else _failure(error)
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
@@ -163,7 +184,8 @@ def _on_cluster(
         checked: set[str] = set()
         while running:
             time.sleep(POLL_SECONDS)
-            if (workers := _workers(client)) - checked:
+            workers = _workers(client)
+            if workers - checked:
                 _check_versions(client)
                 checked |= workers
             stage = STAGE if workers else "Waiting for a worker to join the cluster"
@@ -174,7 +196,7 @@ def _on_cluster(
                 except distributed.KilledWorker:
                     answer = Failure(_LOST)
                 except CancelledError:
-                    answer = Failure("the scheduler dropped it, or has gone.")
+                    answer = Failure(_DROPPED)
                 except Exception as error:
                     answer = _failure(error)
                 yield running.pop(future), answer
@@ -185,7 +207,9 @@ def _workers(client: Any) -> set[str]:
     with suppress(OSError):
         if client.status == "running":
             return set(client.nthreads())
-    raise InputError("has gone. Start it again, and run the same command.", place=argument("scheduler"))
+    raise refusal(
+        Fault.UNREADABLE, "has gone.", "Start it again, and run the same command.", place=_SCHEDULER
+    )
 
 
 def _bound(function: Callable[[Task], Answer], task: Task) -> Callable[[], Answer | Failure]:
@@ -199,13 +223,16 @@ def _bound(function: Callable[[Task], Answer], task: Task) -> Callable[[], Answe
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
     if not address.strip():
-        raise InputError("is empty. Give what `dask scheduler` prints.", place=argument("scheduler"))
+        raise refusal(Fault.MISSING, "is empty.", "Give what `dask scheduler` prints.", place=_SCHEDULER)
     try:
         with warnings.catch_warnings(action="ignore"):
             import distributed
     except ImportError:
-        raise InputError(
-            'needs Dask. In calib\'s folder, run: pip install ".[cluster]"', place=argument("scheduler")
+        raise refusal(
+            Fault.MISSING,
+            "needs Dask.",
+            'In calib\'s folder, run: pip install ".[cluster]"',
+            place=_SCHEDULER,
         ) from None
     levels = {each: each.level for each in map(logging.getLogger, ("distributed", "distributed.client"))}
     for logger in levels:
@@ -215,10 +242,13 @@ def _connected(address: str) -> Iterator[Any]:
             with warnings.catch_warnings(action="ignore"):
                 client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError):
-            raise InputError(
-                f"no Dask scheduler answers at '{shorten(address)}'. Start one with `dask scheduler`, "
-                "and give the address that it prints, such as tcp://127.0.0.1:8786.",
-                place=argument("scheduler"),
+            raise refusal(
+                Fault.UNREADABLE,
+                f"no Dask scheduler answers at '{shorten(address)}'.",
+                "Start one with `dask scheduler`, and give the address that it prints, such as "
+                "tcp://127.0.0.1:8786.",
+                place=_SCHEDULER,
+                address=shorten(address),
             ) from None
         try:
             _check_versions(client)
@@ -244,8 +274,15 @@ def _check_versions(client: Any) -> None:
             if isinstance(theirs, str | metadata.PackageNotFoundError):
                 has = _release(name, theirs) if isinstance(theirs, str) else f"no {name}"
                 if has != ours:
-                    problem = f"{machine} has {has}. Install {ours} everywhere."
-                    raise InputError(problem, place=argument("scheduler"))
+                    raise refusal(
+                        Fault.CONFLICT,
+                        f"{machine} has {has}.",
+                        f"Install {ours} everywhere.",
+                        place=_SCHEDULER,
+                        machine=machine,
+                        has=has,
+                        needs=ours,
+                    )
 
 
 def _release(name: str, version: str) -> str:
@@ -255,11 +292,11 @@ def _release(name: str, version: str) -> str:
 def study_folder(out: Location) -> Path:
     """Made and tried before the work, so that none is lost for want of a place to put it."""
     folder = Path(out).expanduser()
-    advice = f"Choose another with {argument('out')}."
+    advice = ("Choose another with ", Option("out"), ".")
     with writing(folder, advice):
         try_writing(folder)
     if (folder / RECORD).exists():
-        raise InputError(f"is a run, and results are never overwritten. {advice}", folder)
+        raise refusal(Fault.CONFLICT, "is a run, and results are never overwritten.", advice, source=folder)
     return folder
 
 

@@ -21,5 +21,5 @@ def model_or_run(source: "ModelSource | Run") -> "Model | Run":
     except InputError as error:
         if candidates(source):
             return load(source)
-        raise InputError(f"{error.problem} A run, or a fit that has run, will also do.") from None
+        raise InputError(error.finding.advising("A run, or a fit that has run, will also do.")) from None
     return read_model(path)

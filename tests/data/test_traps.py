@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from calib.base.errors import InputError, naming_flags
+from calib.base.errors import InputError
+from calib.base.voices import on_command_line, speaking
 from calib.cli.data import app
 
 FOLDER = Path(__file__).parent / "traps"
@@ -18,7 +19,7 @@ ANSWERS = list(csv.DictReader(io.StringIO((FOLDER / "answers.csv").read_text(enc
 
 def read(answer, flags=""):
     arguments = ["read", str(FOLDER / f"{answer['file']}.csv"), *shlex.split(f"{answer['flags']} {flags}")]
-    with naming_flags():
+    with speaking(on_command_line):
         return pd.read_csv(io.StringIO(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout))
 
 
@@ -27,7 +28,8 @@ def test_it_is_read_rightly_or_refused_with_the_flag_that_reads_it(answer):
     if answer["refusal"]:
         with pytest.raises(InputError) as refusal:
             read(answer)
-        assert answer["refusal"] in refusal.value.problem
+        with speaking(on_command_line):
+            assert answer["refusal"] in refusal.value.problem
     if answer["total"]:
         frame = read(answer, answer["refusal"])
         assert frame["count"].sum() == int(answer["total"])

@@ -11,7 +11,8 @@ import time
 import psutil
 import pytest
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, refusal
+from calib.base.voices import Option, on_command_line, speaking, worded
 from calib.studies import executor
 from calib.studies.executor import Failure, run_tasks
 
@@ -35,9 +36,24 @@ def test_a_failed_task_costs_only_itself(cores):
     answers = dict(
         run_tasks(invert, [2, 0, -1, 4], cores=cores, progress=lambda *step: seen.append(step[1:]))
     )
-    division = Failure("ZeroDivisionError: division by zero")
-    assert answers == {0: 0.5, 1: division, 2: Failure("cases.csv: is negative."), 3: 0.25}
+    division, negative = answers.pop(1), answers.pop(2)
+    assert answers == {0: 0.5, 3: 0.25}
+    assert division.message == "ZeroDivisionError: division by zero"
+    assert negative == Failure(InputError("is negative.", "cases.csv").finding)
+    assert negative.message == "cases.csv: is negative."
     assert seen == [(done, 4) for done in range(5)]
+
+
+def test_workers_speak_in_the_callers_voice_and_fail_with_data():
+    def work(task):
+        if task == "fail":
+            raise refusal(Fault.MISSING, "is needed.", place=Option("until"), rows=3)
+        return worded(Option("until"))
+
+    with speaking(on_command_line):
+        answers = dict(run_tasks(work, ["speak", "fail"], cores=2))
+        assert (answers[0], answers[1].message) == ("--until", "--until: is needed.")
+    assert answers[1].finding.evidence == {"rows": 3} and answers[1].message == "`until`: is needed."
 
 
 def test_one_core_or_one_task_stays_in_this_process():

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 import calib
-from calib.base.errors import InputError, located, shorten
+from calib.base.errors import Fault, located, refusal, shorten
+from calib.base.voices import Option
 from calib.cli import options
 from calib.cli.console import NOT_CONVERGED, command, note, say, warn
 from calib.cli.options import flag
@@ -36,7 +37,7 @@ def analyse(
     values, axes = options.numbers_from(settings), dict(map(_axis, grid or ()))
     found = calib.analyse(model, set=values, formula=formula)
     if bifurcation is not None:
-        with located(found.model.origin, "--bifurcation"):
+        with located(found.model.origin, Option("bifurcation")):
             found.model.parameter(bifurcation)
     if as_json:
         result = json.dumps(record(found, axes, bifurcation, taylor), indent=2)
@@ -65,6 +66,10 @@ def _axis(text: str) -> tuple[str, list[float] | None]:
     except ValueError:
         count, low, high = 0, 0, 0
     if not (2 <= count <= 500 and low < high):
-        problem = f"'{shorten(text)}' should be like e1=0:1:50: low, high, and if you wish 2 to 500 values."
-        raise InputError(problem, place="--grid")
+        raise refusal(
+            Fault.MALFORMED,
+            f"'{shorten(text)}' should be like e1=0:1:50: low, high, and if you wish 2 to 500 values.",
+            place=Option("grid"),
+            value=text,
+        )
     return name.strip(), [low + (high - low) * index / (count - 1) for index in range(count - 1)] + [high]

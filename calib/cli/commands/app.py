@@ -5,7 +5,7 @@ from pathlib import Path
 from threading import Thread
 from typing import Annotated
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.cli.console import command, note, say
 from calib.cli.options import flag
 
@@ -20,8 +20,11 @@ def app(
     Example: calib app
     """
     if find_spec("shiny") is None:
-        raise InputError(
-            "The page needs Shiny, from the extra `app`. Install it: python -m pip install shiny"
+        raise refusal(
+            Fault.MISSING,
+            "The page needs Shiny, from the extra `app`.",
+            "Install it: python -m pip install shiny",
+            package="shiny",
         )
     from calib.app.serve import serve
 

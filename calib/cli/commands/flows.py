@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import calib
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.base.files import write_all
 from calib.cli.console import command, note, say, warn
 from calib.cli.options import flag
@@ -23,7 +23,9 @@ def flows(
     if out is None:
         say(calib.as_flows(loaded).rstrip())
     elif out.exists():
-        raise InputError("already exists, and is not overwritten. Choose another name.", out)
+        raise refusal(
+            Fault.CONFLICT, "already exists, and is not overwritten.", "Choose another name.", source=out
+        )
     else:
         write_all(out.parent, {out.name: calib.as_flows(loaded)})
         note(f"Saved {out}.")

@@ -8,8 +8,6 @@ from calib.cli import options, reading
 from calib.cli.console import command, note, say
 from calib.cli.options import flag
 
-_SHOWN = ("model", "start", "time_zero", "population", "disease", "generation_time", "delay")
-
 
 @command("Start")
 def new(
@@ -49,13 +47,13 @@ def new(
 
     Example: calib new kano --data ncdc-states-weekly --place Kano --disease covid-19
     """
+    from calib.studies.new.lines import highlights
+
     sources = {key: context.get_parameter_source(key) for key in context.params}
     given = {key: context.params[key] for key, by in sources.items() if by and by.name != "DEFAULT"}
     given["populations"] = dict(map(options.population_of_place, populations or ()))
     path = calib.new(**given)
     say(str(path))
-    for line in path.read_text(encoding="utf-8").splitlines():
-        is_changed = "# Would protect" in line or "# Births balance" in line
-        if is_changed or line.startswith(("[observe.", "# Note:")) or line.partition(" =")[0] in _SHOWN:
-            note(f"  {line}")
+    for line in highlights(path.read_text(encoding="utf-8")):
+        note(f"  {line}")
     note(f'Read its comments, then run: calib fit "{path}"')

@@ -19,12 +19,11 @@ def report(
 
     Example: calib report first-wave --plots figures --format pdf
     """
-    from calib.render.style import save
+    from calib.render.style import save_all
 
     opened = calib.load(run)
     if plots is not None:
-        for name in opened.plots:
-            save(opened.plot(name), plots / f"{name}.{kind}")
+        save_all(opened.plot, opened.plots, plots, kind)
         note(f"Saved {len(opened.plots)} plots in {plots}.")
     page = opened.path / "report.html"
     say(str(page if page.exists() and not can_write(opened.path) else opened.report()))

@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, setting, shorten
+from calib.base.errors import Fault, question, refusal, shorten
 from calib.data.meaning import period_codes
 from calib.data.meaning.period_codes import FIRST_WEEKDAY, NO_DAYS, YEARS, Days
 from calib.data.meaning.places import words_of
+from calib.data.messages import DataFault, key
 from calib.data.reading import Settings
 from calib.data.series import day_number
 
@@ -201,10 +202,12 @@ def _stated_format(stated: str | None) -> tuple[str | None, str | None]:
     order = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd"}.get(squeezed)
     order = order or re.sub(r"(.)\1+", r"\1", squeezed)
     if order not in ("dmy", "mdy", "ymd"):
-        raise InputError(
-            f"'{shorten(stated)}' is not a date format. "
+        raise refusal(
+            Fault.MALFORMED,
+            f"'{shorten(stated)}' is not a date format.",
             "Write dmy, mdy, ymd, dhis2 or a pattern such as %d/%m/%Y.",
             place="date_format",
+            value=stated,
         )
     return order, None
 
@@ -235,20 +238,31 @@ def _day_month_order(spellings: dict[str, _Spelling]) -> str:
     )
     only_dmy, only_mdy = np.isnan(mdy) & ~np.isnan(dmy), np.isnan(dmy) & ~np.isnan(mdy)
     if only_dmy.any() and only_mdy.any():
-        raise InputError(
-            f"has dates with the day first ('{texts[only_dmy.argmax()]}') and with the month first "
-            f"('{texts[only_mdy.argmax()]}'). Write them all one way, best as 2020-03-16."
+        raise refusal(
+            Fault.CONFLICT,
+            f"has dates with the day first ('{texts[only_dmy.argmax()]}') and with the month first ('"
+            f"{texts[only_mdy.argmax()]}').",
+            "Write them all one way, best as 2020-03-16.",
+            day_first=texts[only_dmy.argmax()],
+            month_first=texts[only_mdy.argmax()],
         )
     order, days = ("mdy", mdy) if only_mdy.any() else ("dmy", dmy)
     if not np.isnan(ymd).any() and not np.ptp(ymd) * _TIGHTER >= np.ptp(days):
-        raise InputError(
-            f"has dates such as '{texts[0]}' that may begin with the year. "
-            f"Set {setting('date_format')} to ymd, dmy or mdy."
+        raise question(
+            DataFault.WHICH_DATE_ORDER,
+            f"has dates such as '{texts[0]}' that may begin with the year.",
+            ("Set ", key("date_format"), " to ", "ymd", ", ", "dmy", " or ", "mdy", "."),
+            value=texts[0],
+            choices=["ymd", "dmy", "mdy"],
         )
     if not (only_dmy.any() or only_mdy.any() or np.array_equal(dmy, mdy, equal_nan=True)):
-        raise InputError(
-            f"has dates such as '{texts[(np.abs(dmy - mdy) > 0).argmax()]}', and none shows "
-            f"whether the day or the month comes first. Set {setting('date_format')} to dmy or mdy."
+        example = texts[(np.abs(dmy - mdy) > 0).argmax()]
+        raise question(
+            DataFault.WHICH_DATE_ORDER,
+            f"has dates such as '{example}', and none shows whether the day or the month comes first.",
+            ("Set ", key("date_format"), " to ", "dmy", " or ", "mdy", "."),
+            value=example,
+            choices=["dmy", "mdy"],
         )
     return order
 
@@ -260,9 +274,11 @@ def _check_day_is_not_year(spellings: dict[str, _Spelling | None]) -> None:
     }
     years, months, days = (len({numbers[part] for numbers in short.values()}) for part in range(3))
     if days <= 2 and years > max(months, 2):
-        raise InputError(
-            f"has dates such as '{next(iter(short))}' that may begin with the year. "
-            f"Set {setting('date_format')} to a pattern such as %y-%b-%d."
+        raise question(
+            DataFault.WHICH_DATE_ORDER,
+            f"has dates such as '{next(iter(short))}' that may begin with the year.",
+            ("Set ", key("date_format"), " to a pattern such as %y-%b-%d."),
+            value=next(iter(short)),
         )
 
 
@@ -273,8 +289,11 @@ def _check_not_mangled(spellings: dict[str, _Spelling | None], days: dict[str, D
     rewritten = [text for text, s in read.items() if s.form == "day"]
     steps = np.diff([days[text][0] for text in read])
     if untouched and rewritten and min(untouched) > 12 and (steps > 0).any() and (steps < 0).any():
-        raise InputError(
+        raise refusal(
+            Fault.MALFORMED,
             f"has {len(rewritten)} dates, such as '{rewritten[0]}', that are out of order and spelt unlike "
-            "the rest: a spreadsheet seems to have turned them into wrong dates. Use the publisher's file as "
-            "it came, or retype those dates."
+            "the rest: a spreadsheet seems to have turned them into wrong dates.",
+            "Use the publisher's file as it came, or retype those dates.",
+            value=rewritten[0],
+            dates=len(rewritten),
         )

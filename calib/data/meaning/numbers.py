@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import InputError, setting
+from calib.base.errors import question
+from calib.data.messages import DataFault, key
 
 _BLANK = re.compile(
     r"(?i)[-–—.?_*\s]*|#?n/?\.?a\.?|nan|<na>|null|none|n/?[dr]|missing|no (data|report)|not \w+"
@@ -63,9 +64,12 @@ def decimal_mark(texts: Sequence[str], separator: str | None) -> str:
         return "."
     if all("." in cell for cell in point) and has_whole and separator == ";":
         return ","
-    raise InputError(
-        f"has numbers such as '{min(point)}', whose mark could part thousands or decimals. "
-        f'Set {setting("decimal")} to the decimal mark, "." or ",".'
+    raise question(
+        DataFault.WHICH_DECIMAL_MARK,
+        f"has numbers such as '{min(point)}', whose mark could part thousands or decimals.",
+        ("Set ", key("decimal"), " to the decimal mark, ", '"."', " or ", '","', "."),
+        value=min(point),
+        choices=[".", ","],
     )
 
 

@@ -2,15 +2,19 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import InputError
-from calib.data.options import ReadOptions, choose_with
+from calib.base.errors import Fault, question, refusal
+from calib.base.findings import Finding, note
+from calib.base.voices import Phrase
+from calib.data.messages import DataFault, changed_by, choose_with, key
+from calib.data.options import ReadOptions
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.reading import STATED, Choice, Kind
-from calib.data.series import Finding, Series, count_text, date_of, days_text
+from calib.data.series import Series, count_text, date_of, days_text
 
 NEIGHBOURS = 7  # Reports on each side that show what is usual: a whole cycle of weekdays.
 SAME_TIME = 1e-6  # Days. Times closer than this differ only by rounding error.
@@ -66,10 +70,10 @@ def with_spans(reports: Reports, kind: Kind, options: ReadOptions) -> Reports:
     elif by_start:
         begin, end = end - 1, end - 1 + _usual_spans(-end[::-1])[::-1]
     elif by_start is None and np.all(spans == 7) and all(date_of(time - 1).weekday() == 0 for time in end):
-        note = (
-            'Each Monday is read as the last day of its week; if it is the first, set `dated_by` to "start".'
+        remedy = ("If it is the first, set ", key("dated_by"), " to ", '"start"', ".")
+        reports = reports.noting(
+            note("week dates", "Each Monday is read as the last day of its week.", remedy, weekday="Monday")
         )
-        reports = reports.noting(Finding("week dates", note))
     if by_start or np.median(spans) > 1:
         # A doubt is not written down as settled, so that every reading repeats it.
         doubted = any(finding.kind == "week dates" for finding in reports.findings)
@@ -100,22 +104,38 @@ def _calendar_periods(end: Floats, spans: Floats, may_be_first: bool) -> tuple[F
 
 def _checked(reports: Reports) -> Reports:
     begin, end = reports.begin, reports.end
-    for index in np.flatnonzero(begin >= end)[:1]:
+    backwards = begin >= end
+    if backwards.any():
+        index = backwards.argmax()
         last = days_text(end[index], end[index], reports.dated)
-        raise InputError(f"has a period that ends on {last}, before it starts. Correct its dates.")
+        raise refusal(
+            Fault.CONFLICT,
+            f"has a period that ends on {last}, before it starts.",
+            "Correct its dates.",
+            end=last,
+        )
     if len(end) > 1 and np.all(begin[1:] == end[:-1] - 1):
-        note = "Each period's end date is the next one's start, so it is not counted in the period."
-        return replace(reports, end=end - 1).noting(Finding("period ends", note))
-    for index in np.flatnonzero(begin[1:] < end[:-1])[:1]:
+        statement = "Each period's end date is the next one's start, so it is not counted in the period."
+        return replace(reports, end=end - 1).noting(note("period ends", statement))
+    overlapping = begin[1:] < end[:-1]
+    if overlapping.any():
+        index = overlapping.argmax()
         one, other = (days_text(begin[i], end[i], reports.dated) for i in (index, index + 1))
-        raise InputError(f"has periods that overlap: {one} and {other}. Correct their dates.")
+        raise refusal(
+            Fault.CONFLICT,
+            f"has periods that overlap: {one} and {other}.",
+            "Correct their dates.",
+            periods=[one, other],
+        )
     return reports
 
 
-def finding(series: Series, kind: str, message: str, begin: float, end: float) -> Finding:
-    """A finding whose message has the days it touches in place of {days}."""
-    days = days_text(begin, end, series.dated)
-    return Finding(kind, message.replace("{days}", days), float(begin), float(end))
+def finding(
+    series: Series, kind: str, statement: str, begin: float, end: float, *remedies: Phrase, **evidence: Any
+) -> Finding:
+    """A note whose statement has the days it touches in place of {days}."""
+    statement = statement.replace("{days}", days_text(begin, end, series.dated))
+    return note(kind, statement, *remedies, **evidence).during(float(begin), float(end))
 
 
 def as_series(reports: Reports, kind: Kind, options: ReadOptions) -> Series:
@@ -124,7 +144,9 @@ def as_series(reports: Reports, kind: Kind, options: ReadOptions) -> Series:
     if kind == "cumulative":
         reports, known = _without_final_zeros(reports, known)
     if not known.any():
-        raise InputError("has no values. Choose another `column` or `place`.")
+        raise refusal(
+            Fault.MISSING, "has no values.", ("Choose another ", key("column"), " or ", key("place"), ".")
+        )
     last, full = int(np.flatnonzero(known)[-1]), reports.take(known)
     series = Series(
         full.begin, full.end, full.parts[:, 0], kind == "level", full.dated, full.label, full.findings
@@ -157,7 +179,8 @@ def _without_final_zeros(reports: Reports, known: Bools) -> tuple[Reports, Bools
         f"The running total falls from {count_text(totals[stop - 1])} to 0 and stays there for "
         f"{days_text(begin, end, reports.dated)}. Reporting has stopped, so those days are left out."
     )
-    return reports.take(np.arange(stop)).noting(Finding("fall", message, begin, end)), known[:stop]
+    stopped = note("fall", message, total=float(totals[stop - 1])).during(begin, end)
+    return reports.take(np.arange(stop)).noting(stopped), known[:stop]
 
 
 def _after_gaps(series: Series) -> list[int]:
@@ -177,12 +200,16 @@ def _differenced(series: Series, new_counts: Floats, options: ReadOptions) -> Se
             notes.append(finding(series, "restart", message, series.end[i] - 1, series.end[i]))
     after_gap = np.isin(np.arange(len(counts)), [0, *_after_gaps(series)])
     for first, stop in runs_of((np.abs(new_counts - counts) > 1e-6) & ~after_gap):
+        stated, moved = float(new_counts[first:stop].sum()), float(counts[first:stop].sum())
         message = (
-            f"For {{days}} the new counts add to {count_text(new_counts[first:stop].sum())} "
-            f"but the running total moves by {count_text(counts[first:stop].sum())}. "
-            'The running total is used; `kind` = "new" takes the other.'
+            f"For {{days}} the new counts add to {count_text(stated)} "
+            f"but the running total moves by {count_text(moved)}. The running total is used."
         )
-        notes.append(finding(series, "columns disagree", message, series.begin[first], series.end[stop - 1]))
+        remedy = ("To take the other, set ", key("kind"), " to ", '"new"', ".")
+        span = series.begin[first], series.end[stop - 1]
+        notes.append(
+            finding(series, "columns disagree", message, *span, remedy, new_counts=stated, moved_by=moved)
+        )
     series = _bridged(replace(series, value=counts).noting(*notes), options, certain=True)
     return _with_first_total(series, float(new_counts[0]))
 
@@ -198,19 +225,24 @@ def _with_first_total(series: Series, stated: float) -> Series:
             f"{said} includes {count_text(total - stated)} from before the file starts, which are left out."
         )
         series = replace(series, value=np.append(stated, series.value[1:]))
-        return series.noting(finding(series, "first total", message, *span))
+        return series.noting(finding(series, "first total", message, *span, total=float(total)))
     if len(series.value) == 1:
-        raise InputError(
-            f"has one running total only, which covers an unknown span. "
-            f"If it is that date's own value, say so. {choose_with('kind', ['new', 'level'])}"
+        raise question(
+            DataFault.WHICH_KIND,
+            "has one running total only, which covers an unknown span.",
+            "If it is that date's own value, say so.",
+            choose_with("kind", ["new", "level"]),
+            choices=["new", "level"],
         )
     rates = series.value[1:4] / (series.end - series.begin)[1:4]
     expected = max(rates.mean(), 0) * (span[1] - span[0])
     if total <= _FIRST_CLUSTER + _FIRST_RATIO * expected:
         message = f"{said} is no larger than the counts after it, and is taken as the count for {{days}}."
-        return series.noting(finding(series, "first total", message, *span))
+        return series.noting(finding(series, "first total", message, *span, total=float(total)))
     message = f"{said} covers an unknown span. It is left out, and counting starts from it."
-    return series.rows(slice(1, None)).noting(finding(series, "first total", message, *span))
+    return series.rows(slice(1, None)).noting(
+        finding(series, "first total", message, *span, total=float(total))
+    )
 
 
 def _bridged(series: Series, options: ReadOptions, certain: bool) -> Series:
@@ -236,8 +268,9 @@ def _bridged(series: Series, options: ReadOptions, certain: bool) -> Series:
             treatment = f"They and the next report, of {count}, are left out"
         else:
             treatment = "They stay missing, and the next report covers its own period"
-        message = f"There are no reports for {days_text(*gap, series.dated)}. {treatment} (setting: `gaps`)."
-        notes.append(Finding("gap", message, float(gap[0]), float(touched)))
+        message = f"There are no reports for {days_text(*gap, series.dated)}. {treatment}."
+        found = note("gap", message, changed_by("gaps"), treatment=how, next_count=float(series.value[i]))
+        notes.append(found.during(float(gap[0]), float(touched)))
     rows = np.column_stack([begin, series.end, series.value])[keep]
     rows = np.vstack([rows, *[(*span, 0) for span in zeros]])
     begin, end, value = rows[np.argsort(rows[:, 1])].T.copy()

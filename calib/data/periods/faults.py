@@ -6,11 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
+from calib.base.findings import Finding
+from calib.data.messages import changed_by, key
 from calib.data.options import ReadOptions, excluded_span
 from calib.data.periods.counts import NEIGHBOURS, SAME_TIME, finding
 from calib.data.periods.reports import runs_of
-from calib.data.series import Finding, Series, count_text, day_number, days_text
+from calib.data.series import Series, count_text, day_number, days_text
 
 _DISPERSION = 10  # The negative binomial's size: counts scatter by about a third, as surveillance does.
 _IMPLAUSIBLE = 0.005  # A chance small enough that a year of daily reports has few false alarms.
@@ -38,11 +40,20 @@ def treated(series: Series, options: ReadOptions, from_totals: bool, signed: boo
 
 
 def _not_negative(levels: Series) -> Series:
-    for index in np.flatnonzero(levels.value < 0)[:1]:
+    negative = levels.value < 0
+    if negative.any():
+        index = negative.argmax()
         day = days_text(levels.end[index], levels.end[index], levels.dated)
-        raise InputError(
-            f"has a level of {count_text(levels.value[index])} on {day}. If that stands for no reading, "
-            "leave the cell empty or `exclude` that day."
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"has a level of {count_text(levels.value[index])} on {day}.",
+            (
+                "If that stands for no reading, leave the cell empty, or give that day to ",
+                key("exclude"),
+                ".",
+            ),
+            day=day,
+            value=float(levels.value[index]),
         )
     return levels
 
@@ -105,9 +116,14 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
                 treatment = "they become one period with it" if merge else "they are kept"
                 message = (
                     f"{zeros} look like missing reports, with a catch-up of "
-                    f"{count_text(value[stop])} on {day}; {treatment} (setting: `zeros`)."
+                    f"{count_text(value[stop])} on {day}; {treatment}."
                 )
-                notes.append(finding(series, "no report", message, series.begin[first], series.end[stop]))
+                span = series.begin[first], series.end[stop]
+                notes.append(
+                    finding(
+                        series, "no report", message, *span, changed_by("zeros"), catch_up=float(value[stop])
+                    )
+                )
         elif first:
             # An outbreak that is over fades out; one that is no longer reported stops dead.
             last_rate = min(_rate(series, first - NEIGHBOURS, first), _rate(series, first - 1, first))
@@ -119,10 +135,19 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
                 stop_at = first if drop else size
                 message = (
                     f"{zeros}, at the end, look like reports that have not come in; "
-                    f"they are {'left out' if drop else 'kept'} (setting: `unfinished`)."
+                    f"they are {'left out' if drop else 'kept'}."
                 )
                 span = series.begin[first], series.end[-1]
-                notes.append(finding(series, "unfinished period", message, *span))
+                notes.append(
+                    finding(
+                        series,
+                        "unfinished period",
+                        message,
+                        *span,
+                        changed_by("unfinished"),
+                        is_kept=not drop,
+                    )
+                )
     if merge:
         series = _joined(series.rows(slice(stop_at)), with_previous[:stop_at])
     return series.noting(*notes)
@@ -133,8 +158,12 @@ def _excluded(series: Series, options: ReadOptions, from_totals: bool) -> Series
         dated, begin, end = excluded_span(text)
         if dated != series.dated:
             clock = "dates, as in 2020-08-04" if series.dated else "day numbers"
-            raise InputError(
-                f"has {text}, but the data are timed by {clock}. Write it that way.", place="exclude"
+            raise refusal(
+                Fault.UNSUITED,
+                f"has {text}, but the data are timed by {clock}.",
+                "Write it that way.",
+                place="exclude",
+                value=text,
             )
         out = (series.end > begin) & (series.end <= end if series.is_level else series.begin < end)
         if not out.any():
@@ -148,8 +177,8 @@ def _excluded(series: Series, options: ReadOptions, from_totals: bool) -> Series
         held = "" if series.is_level else f", with a count of {count_text(series.value[out].sum())},"
         first = min(series.begin[out][0], series.end[out][0] - 1) if series.is_level else series.begin[out][0]
         message = f"The data for {{days}}{held} are excluded as asked."
-        note = finding(series, "excluded", message, first, series.end[out][-1])
-        series = series.rows(~out).noting(note)
+        found = finding(series, "excluded", message, first, series.end[out][-1], periods=int(out.sum()))
+        series = series.rows(~out).noting(found)
     return series
 
 
@@ -159,28 +188,41 @@ def _falls(series: Series, options: ReadOptions) -> Series:
     while (series.value < 0).any():
         index = int((series.value < 0).argmax())
         day = days_text(series.end[index], series.end[index], series.dated)
-        fall = f"The total falls by {count_text(-series.value[index])} on {day}"
+        size = float(-series.value[index])
+        fall = f"The total falls by {count_text(size)} on {day}"
         if options.falls == "refuse":
-            raise InputError(f'{fall}. Correct it, `exclude` that day, or set `falls` to "merge".')
+            raise refusal(
+                Fault.OUT_OF_RANGE,
+                f"{fall}.",
+                (
+                    "Correct it, give that day to ",
+                    key("exclude"),
+                    ", or set ",
+                    key("falls"),
+                    " to ",
+                    '"merge"',
+                    ".",
+                ),
+                day=day,
+                fall=size,
+            )
         window = _absorbing(series, index, excluded) if options.falls == "merge" else None
         position = np.arange(len(series.value))
         if index == position[-1] and 2 * series.value.sum() < series.value[:-1].sum():
             window = None  # No later report bears it out, and merging would swallow most of the series.
         if window is None:
             why = "" if options.falls == "exclude" else ", more than the counts around it"
-            message = (
-                f"{fall}{why}. That report is left out, which raises the sum by as much (setting: `falls`)."
-            )
-            note = finding(series, "fall", message, series.begin[index], series.end[index])
-            series = series.rows(position != index).noting(note)
+            message = f"{fall}{why}. That report is left out, which raises the sum by as much."
+            span = series.begin[index], series.end[index]
+            found = finding(series, "fall", message, *span, changed_by("falls"), fall=size)
+            series = series.rows(position != index).noting(found)
             continue
         first, last = window
         series = _joined(series, (position > first) & (position <= last))
         series.value[first] = max(series.value[first], 0)  # Rounding error only.
-        message = (
-            f"{fall}, so {{days}} become one period, of {count_text(series.value[first])} (setting: `falls`)."
-        )
-        series = series.noting(finding(series, "fall", message, series.begin[first], series.end[first]))
+        message = f"{fall}, so {{days}} become one period, of {count_text(series.value[first])}."
+        span = series.begin[first], series.end[first]
+        series = series.noting(finding(series, "fall", message, *span, changed_by("falls"), fall=size))
     return series
 
 
@@ -233,37 +275,43 @@ def _backlogs(series: Series, options: ReadOptions) -> Series:
         message = (
             f"The count of {count_text(series.value[index])} for "
             f"{days_text(series.begin[index], series.end[index], series.dated)} "
-            f"is far above those around it and may be a backlog. {treatment} (setting: `backlogs`)."
+            f"is far above those around it and may be a backlog. {treatment}."
         )
-        notes.append(finding(series, "backlog", message, series.begin[first], series.end[index]))
+        span, count = (series.begin[first], series.end[index]), float(series.value[index])
+        notes.append(finding(series, "backlog", message, *span, changed_by("backlogs"), count=count))
     series = series.rows(~backlogs) if options.backlogs == "exclude" else _joined(series, with_previous)
     return series.noting(*notes)
 
 
 def _unfinished(series: Series, options: ReadOptions) -> Series:
     spans, last = series.end - series.begin, (series.begin[-1], series.end[-1])
-    count = count_text(series.value[-1])
+    value = float(series.value[-1])
+    count = count_text(value)
     if series.dated and last[0] <= day_number(dt.date.today()) < last[1] - 1:
         keep = options.unfinished == "keep"
         message = (
             f"The last period, {{days}}, is not over; its count of {count} is "
-            f"{'kept' if keep else 'left out'} (setting: `unfinished`)."
+            f"{'kept' if keep else 'left out'}."
         )
-        return (series if keep else series.rows(slice(-1))).noting(
-            finding(series, "unfinished period", message, *last)
+        found = finding(
+            series, "unfinished period", message, *last, changed_by("unfinished"), count=value, is_kept=keep
         )
+        return (series if keep else series.rows(slice(-1))).noting(found)
     if len(spans) < 4:
         return series
     if spans[-1] < spans[-2] == spans[-3] == spans[-4] == 7:
         message = "The last period, {days}, is less than a week; its count is kept for just those days."
-        return series.noting(finding(series, "unfinished period", message, *last))
+        return series.noting(finding(series, "unfinished period", message, *last, count=value, is_kept=True))
     usual = (series.value / spans)[-4:-1].min() * spans[-1]
     if usual >= _SMALLEST_BACKLOG and series.value[-1] < _LOW_LAST * usual:
         message = (
             f"The last count, {count} for {{days}}, is far below those before it and may be incomplete. "
-            "It is kept; `exclude` drops it."
+            "It is kept."
         )
-        return series.noting(finding(series, "unfinished period", message, *last))
+        remedy = ("To drop it, give its date to ", key("exclude"), ".")
+        return series.noting(
+            finding(series, "unfinished period", message, *last, remedy, count=value, is_kept=True)
+        )
     return series
 
 
@@ -282,6 +330,8 @@ def _frequency_changes(series: Series) -> list[Finding]:
             f"Reports change from {before} to {after} with {{days}}; each count covers its own period.",
             series.begin[first],
             series.end[first],
+            before=before,
+            after=after,
         )
         for (_, before), (first, after) in pairwise(stretches)
         if before != after
@@ -292,6 +342,10 @@ def _fractions(series: Series) -> list[Finding]:
     broken = np.flatnonzero(series.value != np.round(series.value))
     if not len(broken):
         return []
-    example = count_text(series.value[broken[0]])
-    message = f"Some counts are not whole numbers, such as {example}; they are kept as they are."
-    return [finding(series, "fractions", message, series.begin[broken[0]], series.end[broken[-1]])]
+    example = float(series.value[broken[0]])
+    message = f"Some counts are not whole numbers, such as {count_text(example)}; they are kept as they are."
+    return [
+        finding(
+            series, "fractions", message, series.begin[broken[0]], series.end[broken[-1]], example=example
+        )
+    ]

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.base.errors import InputError, setting
+from calib.base.errors import Fault, refusal
 from calib.data.arrivals import together
+from calib.data.messages import key
 from calib.data.options import ReadOptions
 from calib.data.periods.kinds import KindFound, ambiguous_kind, kind_of, trend_of
 from calib.data.periods.reports import BY_REPORT, Reports
@@ -20,9 +21,12 @@ def joined(pieces: list[Reports], options: ReadOptions, default_level: bool | No
     found = [each for piece in pieces if (each := kind_of(piece.evidence, options.kind, default_level))]
     found = found or [_kind_together(pieces, default_level)]
     if len({each.kind for each in found}) > 1 or len({piece.dated for piece in pieces}) > 1:
-        raise InputError(
+        raise refusal(
+            Fault.CONFLICT,
             "are not pieces of one series: they mix new counts with running totals, or dates with day "
-            f"numbers. Make them alike, or choose a column that they share with {setting('column')}."
+            "numbers.",
+            ("Make them alike, or choose a column that they share with ", key("column"), "."),
+            kinds=[each.kind for each in found],
         )
     kind = found[0].kind
     if kind == "cumulative":
@@ -59,11 +63,16 @@ def _end_to_end(pieces: list[Reports]) -> Reports:
     order = np.lexsort((np.isnan(whole.parts[:, 0]), whole.end))
     whole, origin = whole.take(order), origin[order]
     value, repeated = whole.parts[:, 0], np.append(False, np.diff(whole.end) == 0)
-    for index in np.flatnonzero(repeated & np.isfinite(value) & (value != np.roll(value, 1)))[:1]:
-        raise InputError(
-            f"disagree about {days_text(whole.end[index], whole.end[index], whole.dated)}: "
-            f"{count_text(value[index - 1])} and {count_text(value[index])}. "
-            "List only the newer edition, or remove the overlap from one file.",
-            f"{pieces[origin[index - 1]].label} and {pieces[origin[index]].label}",
+    disagreeing = repeated & np.isfinite(value) & (value != np.roll(value, 1))
+    if disagreeing.any():
+        index = disagreeing.argmax()
+        day = days_text(whole.end[index], whole.end[index], whole.dated)
+        raise refusal(
+            Fault.CONFLICT,
+            f"disagree about {day}: {count_text(value[index - 1])} and {count_text(value[index])}. List "
+            "only the newer edition, or remove the overlap from one file.",
+            source=f"{pieces[origin[index - 1]].label} and {pieces[origin[index]].label}",
+            day=day,
+            values=[float(value[index - 1]), float(value[index])],
         )
     return whole.take(~repeated).choosing(*(choice for piece in pieces for choice in piece.choices))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.errors import InputError, question
 from calib.base.findings import Finding, note, warning
 from calib.data.meaning.headings import Heading
-from calib.data.options import choose_with, key
+from calib.data.messages import DataFault, choose_with, key
 from calib.data.reading import KIND_NAMES, STATED, Choice, Kind
 
 _CONVINCING = math.log(1000)  # Odds of 1,000 to 1, since a wrong kind makes every count wrong.
@@ -157,7 +157,13 @@ def kind_of(evidence: KindEvidence, stated: Kind | None, default_level: bool | N
     if stated:
         return KindFound(stated, STATED, _doubt(stated, evidence))
     if headed == "cumulative" and trend.surely_new:
-        raise InputError(f"is headed as running totals but falls {trend.falls} times. {_remedy()}")
+        raise question(
+            DataFault.WHICH_KIND,
+            f"is headed as running totals but falls {trend.falls} times.",
+            choose_with("kind", KIND_NAMES),
+            choices=list(KIND_NAMES),
+            falls=trend.falls,
+        )
     if headed:
         return KindFound(headed, "the heading says so", _doubt(headed, evidence))
     if evidence.beside_new and not trend.surely_new:
@@ -205,11 +211,10 @@ def is_contrary(finding: Finding) -> bool:
     return finding.kind == "kind" and bool(finding.evidence.get("contrary"))
 
 
-def _remedy() -> str:
-    return choose_with("kind", KIND_NAMES)
-
-
 def ambiguous_kind() -> InputError:
-    return InputError(
-        f"could hold new counts or running totals: neither the heading nor the values say which. {_remedy()}"
+    return question(
+        DataFault.NEW_OR_CUMULATIVE,
+        "could hold new counts or running totals: neither the heading nor the values say which.",
+        choose_with("kind", KIND_NAMES),
+        choices=list(KIND_NAMES),
     )

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.base.arrays import Bools, Floats, Ints
+from calib.base.findings import Finding
 from calib.data.arrivals import Arrivals
 from calib.data.periods.kinds import KindEvidence
 from calib.data.reading import Choice
-from calib.data.series import Finding
 
 BY_REPORT = ("begin", "end", "parts", "new_counts", "blank_new_counts")
 """The fields of `Reports` that have an entry for each report."""

@@ -6,11 +6,13 @@ from itertools import product
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, shorten
+from calib.base.errors import Fault, refusal, shorten
+from calib.base.findings import note
 from calib.data.meaning.places import are_alike
+from calib.data.messages import key
 from calib.data.options import ReadOptions
 from calib.data.periods.reports import Reports, runs_of
-from calib.data.series import Finding, date_of, days_text
+from calib.data.series import date_of, days_text
 
 _RARELY = 0.1  # The share of reports that may break a table's habit before it is no habit.
 _COME_AND_GO = 0.2  # With places dropping out of a larger share of reports, they are listed only at times.
@@ -42,7 +44,7 @@ def _without_false_zeros(reports: Reports) -> Reports:
             totals[known[first:stop]] = np.nan
             days = days_text(begin, end, reports.dated)
             message = f"A running total is 0 for {days} and then resumes, so those zeros are no report."
-            notes.append(Finding("no report", message, float(begin), float(end)))
+            notes.append(note("no report", message).during(float(begin), float(end)))
     return replace(reports, parts=parts).noting(*dict.fromkeys(notes))
 
 
@@ -58,9 +60,10 @@ def _without_carried_totals(reports: Reports) -> Reports:
         begin, end = float(reports.end[first - 1]), float(reports.end[stop - 1])
         message = (
             f"The new count is blank for {days_text(begin, end, reports.dated)} while the running total is "
-            'carried forward. That is no report; `gaps` = "zero" reads it as zero.'
+            "carried forward. That is no report."
         )
-        notes.append(Finding("blank count", message, begin, end))
+        remedy = ("To read it as zero, set ", key("gaps"), " to ", '"zero"', ".")
+        notes.append(note("blank count", message, remedy).during(begin, end))
     return replace(reports, parts=np.where(carried[:, None], np.nan, reports.parts)).noting(*notes)
 
 
@@ -82,7 +85,8 @@ def _with_renamed_parts_joined(reports: Reports) -> Reports:
                 started.remove(new)
                 later, earlier = _name(reports, [new]), _name(reports, [old])
                 message = f"{later} takes over from {earlier} on {day}, and they are read as one."
-                notes.append(Finding("renamed place", message))
+                was, now = list(reports.part_names[old]), list(reports.part_names[new])
+                notes.append(note("renamed place", message, was=was, now=now, day=day))
     _check_nothing_takes_over(reports, parts)
     return replace(reports, parts=parts).noting(*notes)
 
@@ -96,10 +100,13 @@ def _check_nothing_takes_over(reports: Reports, parts: Floats) -> None:
         started = np.flatnonzero((first > 0) & (np.abs(first - index) <= _HANDOVER) & (stop > index))
         lost, gained = parts[index - 1, stopped].sum(), parts[first[started], started].sum()
         if lost >= _FEWEST_CARRIED and gained >= _CARRIED_OVER * lost:
-            raise InputError(
+            raise refusal(
+                Fault.CONFLICT,
                 f"has running totals for {_name(reports, stopped.tolist())} that stop as those for "
-                f"{_name(reports, started.tolist())} start, so the same cases may be in both. If so, give "
-                "them one name. If not, repeat the last totals to the end of the file."
+                f"{_name(reports, started.tolist())} start, so the same cases may be in both.",
+                "If so, give them one name. If not, repeat the last totals to the end of the file.",
+                stopped=[list(reports.part_names[part]) for part in stopped],
+                started=[list(reports.part_names[part]) for part in started],
             )
 
 

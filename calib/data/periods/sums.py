@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.base.findings import note
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.reading import Kind
-from calib.data.series import Finding, days_text
+from calib.data.series import days_text
 
 
 def added_up(reports: Reports, kind: Kind) -> Reports:
@@ -32,9 +33,12 @@ def added_up(reports: Reports, kind: Kind) -> Reports:
             float(np.fmin(reports.begin[first], reports.end[first] - 1)),
             float(reports.end[stop - 1]),
         )
+        most = int(lacking[first:stop].sum(axis=1).max())
         message = (
-            f"Up to {lacking[first:stop].sum(axis=1).max()} of the {parts.shape[1]} places "
+            f"Up to {most} of the {parts.shape[1]} places "
             f"or groups added up have no value for {days_text(begin, end, reports.dated)}, so {treatment}."
         )
-        findings.append(Finding("incomplete sum", message, begin, end))
+        findings.append(
+            note("incomplete sum", message, lacking=most, parts=parts.shape[1]).during(begin, end)
+        )
     return replace(reports, parts=total[:, None]).noting(*findings)

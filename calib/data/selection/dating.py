@@ -5,16 +5,17 @@ from itertools import permutations
 
 import numpy as np
 
-from calib.base.errors import InputError, setting, shorten
+from calib.base.errors import InputError, refusal, shorten
 from calib.data.meaning.dates import SERIAL, looks_like_date
 from calib.data.meaning.headings import END_WORDS, START_WORDS, word_set
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.period_codes import coded_days, is_year_or_month
+from calib.data.messages import DataFault, key
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED
 from calib.data.selection.timing import MONTH_AND_YEAR, PARTS, Timing, read_timing, without_unit
 from calib.data.tables.column import Column
-from calib.data.tables.table import NoSeries, Table
+from calib.data.tables.table import Table
 
 _NOT_THE_REPORT = word_set("death died discharge outcome recovery admission as")
 REPORTING = word_set("report reported reporting published publication notified notification received as")
@@ -110,20 +111,27 @@ def _by_heading(table: Table) -> tuple[Column, ...]:
                 return (part["week"],)
             return tuple(part[role] for role in roles)
     if "month" in part and "day" in part:
-        raise NoSeries("has months and days but no year. Add a column of years.")
+        raise refusal(DataFault.NO_SERIES, "has months and days but no year.", "Add a column of years.")
     for role in ("day", "week"):
         if role in part and part[role].mostly(lambda text: looks_like_number(without_unit(text))):
             return (part[role],)
     if coded := sorted(filter(_is_coded, table.columns), key=lambda column: column.heading.role == "year"):
         return (coded[0],)
     if "date" in part:
-        raise NoSeries(
-            f"has '{shorten(part['date'].sample[0])}' where a date should be. Write dates with their year, "
-            f"as in 2020-03-16, or set {setting('date_format')}.",
+        raise refusal(
+            DataFault.NO_SERIES,
+            f"has '{shorten(part['date'].sample[0])}' where a date should be.",
+            ("Write dates with their year, as in 2020-03-16, or set ", key("date_format"), "."),
             place=f"column {part['date'].quoted}",
+            value=shorten(part["date"].sample[0]),
         )
-    raise NoSeries(
-        "has no dates, so it is not a series; a table of totals on one day cannot be fitted. "
-        "Use a file with a column of dates, of years with weeks or months, or of day numbers headed 'day'. "
-        f"If it has one, name it with {setting('date_column')}."
+    raise refusal(
+        DataFault.NO_SERIES,
+        "has no dates, so it is not a series; a table of totals on one day cannot be fitted.",
+        (
+            "Use a file with a column of dates, of years with weeks or months, or of day numbers headed "
+            "'day'. If it has one, name it with ",
+            key("date_column"),
+            ".",
+        ),
     )

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.errors import InputError, shorten
+from calib.base.errors import question, shorten
+from calib.base.findings import Finding, note
 from calib.data.arrivals import together
 from calib.data.meaning.headings import heading_of, measures_named
 from calib.data.meaning.places import NIGERIA, is_state, place_key, state_populations
-from calib.data.options import ReadOptions, choose_with
+from calib.data.messages import DataFault, choose_with
+from calib.data.options import ReadOptions
 from calib.data.periods.kinds import KindEvidence, trend_of
 from calib.data.periods.reports import Reports
-from calib.data.reading import STATED, Choice, Settings, one_or_list
+from calib.data.reading import KIND_NAMES, STATED, Choice, Settings, one_or_list
 from calib.data.selection.candidates import candidates_in
 from calib.data.selection.dating import timing_of
 from calib.data.selection.linelist import count_cases, line_list_evidence
@@ -22,6 +24,7 @@ from calib.data.selection.regions import (
     PlaceColumn,
     Region,
     check_not_renamed,
+    main_column,
     main_places,
     place_columns,
     region_of,
@@ -30,7 +33,6 @@ from calib.data.selection.report_dates import with_report_dates
 from calib.data.selection.rows import RowReader
 from calib.data.selection.timing import Timing
 from calib.data.selection.where import rows_where, values_asked
-from calib.data.series import Finding
 from calib.data.tables.column import Column
 from calib.data.tables.reshape import dates_down, places_down
 from calib.data.tables.table import Table
@@ -48,9 +50,14 @@ class Origin:
     """What the catalogue says that it holds."""
 
 
-def places_of(table: Table, options: ReadOptions) -> list[str]:
+def places_of(table: Table, options: ReadOptions) -> dict[str, str]:
+    """Each place, with the heading of its column."""
     table, kept = _long_form(table, options, any_place=True)
-    return main_places(place_columns(table, np.isfinite(timing_of(table, options).end) & kept))
+    columns = place_columns(table, np.isfinite(timing_of(table, options).end) & kept)
+    if not columns:
+        return {}
+    main = main_column(columns)
+    return dict.fromkeys(main.places, main.column.name)
 
 
 def extract(
@@ -229,9 +236,13 @@ def _kind_evidence(
     first, stated = measure.added[0], chooser.options.kind
     heading, trend = first.heading, trend_of(list(parts.T))
     if not stated and len({c.heading.kind for c in measure.added} - {None}) > 1:
-        raise InputError(
-            f"has different kinds of value in '{shorten(measure.name)}', by their headings. Add only columns "
-            f"of one kind, or say which they are. {choose_with('kind', ['new', 'cumulative', 'level'])}"
+        raise question(
+            DataFault.WHICH_KIND,
+            f"has different kinds of value in '{shorten(measure.name)}', by their headings.",
+            "Add only columns of one kind, or say which they are.",
+            choose_with("kind", KIND_NAMES),
+            choices=list(KIND_NAMES),
+            columns=[c.name for c in measure.added],
         )
     if reader.strata and not (heading.kind or stated or reader.report_dates or measure.added[1:]):
         trend = reader.trend_across_places(first, trend)
@@ -240,9 +251,12 @@ def _kind_evidence(
         heading = replace(heading, says_total=False)
     sure = heading.kind or stated or (trend.looks_cumulative and heading == first.heading)
     if measure.new_counts and accumulates is False and not sure:
-        raise InputError(
-            f"has '{shorten(first.name)}', which is not the running total of "
-            f"'{shorten(measure.new_counts.name)}', so either could be meant. {chooser.offer()}"
+        raise question(
+            DataFault.WHICH_COLUMN,
+            f"has '{shorten(first.name)}', which is not the running total of '"
+            f"{shorten(measure.new_counts.name)}', so either could be meant.",
+            chooser.offer(),
+            choices=chooser.usable(),
         )
     named_cumulative = heading_of(chooser.file_says).kind == "cumulative"
     return KindEvidence(heading, trend, named_cumulative, beside_new=measure.new_counts is not None)
@@ -271,4 +285,4 @@ def _sum_finding(parts: int, region: Region, places: list[PlaceColumn]) -> Findi
     others = [name for name in main_places(places) if not is_state(name)]
     if region.name is None and 0 < len(others) < states:
         message += ", which include " + ", ".join(f"'{shorten(name)}'" for name in others[:5])
-    return Finding("sum", message + ".")
+    return note("sum", message + ".", parts=parts, states=states)

@@ -5,12 +5,14 @@ import re
 import numpy as np
 
 from calib.base.arrays import Bools
-from calib.base.errors import InputError, setting, shorten
+from calib.base.errors import Fault, question, refusal, shorten
+from calib.base.findings import Finding, note, warning
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.headings import COUNT_WORDS, heading_of
 from calib.data.meaning.numbers import is_blank, looks_like_number
 from calib.data.meaning.places import is_total
-from calib.data.options import ReadOptions, choose_with
+from calib.data.messages import DataFault, choose_with, key
+from calib.data.options import ReadOptions
 from calib.data.periods.kinds import KindEvidence, trend_of
 from calib.data.periods.reports import Reports
 from calib.data.reading import STATED, Choice, Settings
@@ -19,11 +21,10 @@ from calib.data.selection.dating import date_columns, timing_of
 from calib.data.selection.report_dates import case_arrivals
 from calib.data.selection.timing import Timing, read_timing
 from calib.data.selection.where import values_asked
-from calib.data.series import Finding
 from calib.data.tables import limits
 from calib.data.tables.column import Column
 from calib.data.tables.contents import numbers_rows
-from calib.data.tables.table import NotHere, Table
+from calib.data.tables.table import Table
 
 _RULED_OUT = re.compile(r"(?i)\s*(neg(ative|atif)?|-ve|not a case|non.?case|discarded)\s*")
 # Often listed beside another disease's cases.
@@ -65,9 +66,12 @@ def line_list_evidence(table: Table, timing: Timing, options: ReadOptions) -> st
     if people:
         return "each row has its own age"
     if own_ages and counts:
-        raise InputError(
-            f"has an age on each row, so it may list cases one by one. If it does, set "
-            f"{setting('line_list')}. {choose_with('column', [column.name for column in counts])}"
+        raise question(
+            DataFault.WHICH_ROWS,
+            "has an age on each row, so it may list cases one by one.",
+            ("If it does, set ", key("line_list"), "."),
+            choose_with("column", [column.name for column in counts]),
+            choices=[column.name for column in counts],
         )
     if counts or any(c.mostly(_starts_with_digit) and not c.share(looks_like_date) for c in values):
         return "rows have an id, and an age or sex" if of_people and uneven and ids else None
@@ -105,14 +109,20 @@ def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str
     undated = counted & np.isnan(timing.end)
     for row in np.flatnonzero(undated).tolist():
         if any(map(str.isdecimal, timing.text(row))):
-            raise InputError(
-                f"'{shorten(timing.text(row))}' is not a date. Correct it, or set {setting('date_format')}.",
+            raise refusal(
+                Fault.MALFORMED,
+                f"'{shorten(timing.text(row))}' is not a date.",
+                ("Correct it, or set ", key("date_format"), "."),
                 place=table.row(row),
+                **table.cell(row, timing.text(row)),
             )
     ends = timing.end[np.isfinite(timing.end)]
     if not len(ends):
-        raise NotHere(
-            f"has no dates in '{shorten(timing.columns[0].name)}'. Choose another with `date_column`."
+        raise refusal(
+            DataFault.NOT_HERE,
+            f"has no dates in '{shorten(timing.columns[0].name)}'.",
+            ("Choose another with ", key("date_column"), "."),
+            column=timing.columns[0].name,
         )
     limits.check_span(float(np.ptp(ends)))
     if timing.begin is None:
@@ -126,17 +136,22 @@ def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str
             begin = end - 7
     values = np.bincount(np.searchsorted(end, timing.end[counted & ~undated]), minlength=len(end))
     by = timing.name
-    notes = [
-        Finding("line list", f"Each row{which} counts as one, dated by {by}; a day with no row is zero.")
-    ]
+    notes = [note("line list", f"Each row{which} counts as one, dated by {by}; a day with no row is zero.")]
     notes += negatives + _strays(table, timing)
     if undated.any():
         first_row = table.row(int(undated.argmax()))
         message = f"{undated.sum():,} rows have no {by} and are left out; the first is {first_row}."
-        notes.append(Finding("undated rows", message))
+        notes.append(
+            note(
+                "undated rows",
+                message,
+                rows=int(undated.sum()),
+                first_row=int(table.row_numbers[undated.argmax()]),
+            )
+        )
     if repeated.any():
         message = f"{repeated.sum():,} rows repeat another, id and all, and count once."
-        notes.append(Finding("repeated rows", message))
+        notes.append(note("repeated rows", message, rows=int(repeated.sum())))
     pins: Settings = {"line_list": True, "measure": wanted}
     pins |= {"column": status.name} if status else {}
     arrivals, reported = case_arrivals(table, timing, counted & ~undated, options, infer=measure == "cases")
@@ -160,7 +175,12 @@ def count_cases(table: Table, in_place: Bools, options: ReadOptions, wanted: str
 def _event_timing(table: Table, in_place: Bools, options: ReadOptions, measure: str) -> Timing:
     """By the measure's own date, such as that of death; or else by onset."""
     if options.kind not in (None, "new"):
-        raise InputError(f"has one row for each case, so it holds new counts. Leave {setting('kind')} out.")
+        raise refusal(
+            Fault.CONFLICT,
+            "has one row for each case, so it holds new counts.",
+            ("Leave ", key("kind"), " out."),
+            kind_given=options.kind,
+        )
     dates = [] if options.date_column else date_columns(table, options)
     own = [column for column in dates if measure != "cases" and column.heading.measure == measure]
     onset = [column for column in dates if "onset" in column.heading.words]
@@ -173,9 +193,12 @@ def _event_timing(table: Table, in_place: Bools, options: ReadOptions, measure: 
     chosen = filled.get(timing.columns[0])
     if not own and chosen is not None and 2 * chosen < max(filled.values()):
         sizes = ", ".join(f"{size:,} in {column.quoted}" for column, size in filled.items())
-        raise InputError(
-            f"has few cases with a date in {timing.name}: {sizes}. "
-            + choose_with("date_column", [column.name for column in dates])
+        raise question(
+            DataFault.WHICH_DATES,
+            f"has few cases with a date in {timing.name}: {sizes}.",
+            choose_with("date_column", [column.name for column in dates]),
+            choices=[column.name for column in dates],
+            filled=list(filled.values()),
         )
     return timing
 
@@ -198,9 +221,11 @@ def _with_status(
             if yes.any() or column.heading.measure == measure:
                 return column, yes, f" marked {column.quoted}"
     if named or measure != "cases":
-        raise NotHere(
-            f"lists cases, with no date or outcome that shows {shorten(wanted)}. Add such a column, or "
-            f"leave out the measure and choose the rows with {setting('where')}."
+        raise refusal(
+            DataFault.NOT_HERE,
+            f"lists cases, with no date or outcome that shows {shorten(wanted)}.",
+            ("Add such a column, or leave out the measure and choose the rows with ", key("where"), "."),
+            measure=wanted,
         )
     return None, np.ones(len(table), dtype=bool), ""
 
@@ -215,8 +240,9 @@ def _without_negatives(table: Table, counted: Bools, options: ReadOptions) -> tu
     negative = np.all(list((own or results).values()), axis=0)
     names = " and ".join(f"'{shorten(column.name)}'" for column in own or results)
     treatment = "left out" if own else "counted; delete them if they are not cases"
-    note = Finding("line list", f"Rows that are negative in {names} ({negative.sum():,}) are {treatment}.")
-    return counted & ~negative if own else counted, [note]
+    statement = f"Rows that are negative in {names} ({negative.sum():,}) are {treatment}."
+    found = note("line list", statement, rows=int(negative.sum()), is_kept=not own)
+    return counted & ~negative if own else counted, [found]
 
 
 def _strays(table: Table, timing: Timing) -> list[Finding]:
@@ -227,8 +253,14 @@ def _strays(table: Table, timing: Timing) -> list[Finding]:
         for edge, inner in ((0, 1), (-1, -2))
         if len(ends) > 2 and abs(ends[edge] - ends[inner]) > _STRAY_DAYS
     ]
-    message = "'{}' in {} is months from any other date; check it."
-    return [Finding("stray date", message.format(shorten(timing.text(row)), table.row(row))) for row in rows]
+    return [
+        warning(
+            "stray date",
+            f"'{shorten(timing.text(row))}' in {table.row(row)} is months from any other date; check it.",
+            **table.cell(row, timing.text(row)),
+        )
+        for row in rows
+    ]
 
 
 def _status(text: str) -> str | None:

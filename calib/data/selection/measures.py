@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.base.arrays import Bools
-from calib.base.errors import InputError, argument, setting, shorten, suggest
+from calib.base.errors import InputError, nearest, question, refusal, shorten
+from calib.base.findings import Finding, warning
+from calib.base.voices import Option, Phrase
 from calib.data.meaning.headings import LEVELS, SUBGROUP_WORDS, heading_of, measures_named
 from calib.data.meaning.numbers import read_numbers
 from calib.data.meaning.places import words_of
-from calib.data.options import ReadOptions, choose_with, where_argument
+from calib.data.messages import DataFault, Parts, choose_with, key, where_option
+from calib.data.options import ReadOptions
 from calib.data.reading import STATED
 from calib.data.selection.candidates import Candidate, number_columns
 from calib.data.selection.timing import Timing
 from calib.data.selection.totals import NEAR
 from calib.data.selection.where import values_asked
-from calib.data.series import Finding
-from calib.data.tables.table import NoSeries, NotHere, Table
+from calib.data.tables.table import Table
 
 _USUALLY_NEAR = 0.8  # The share of rows on which a total is near its parts; the rest are typing errors.
 _KINDS_OF_CASE = {None, "cases", "suspected", "probable"}
@@ -57,7 +59,9 @@ class MeasureChooser:
             return Measure(added, STATED, beside or None)
         if not self.candidates:
             advice = self.offer() if self.usable() else "Add one."
-            raise NoSeries(f"has dates but no column of counts. {advice}")
+            raise refusal(
+                DataFault.NO_SERIES, "has dates but no column of counts.", advice, choices=self.usable()
+            )
         return self._among(self.candidates)
 
     def usable(self) -> list[str]:
@@ -66,9 +70,16 @@ class MeasureChooser:
         others = [column.name for column in number_columns(self.table, self.timing) if column not in split]
         return list(dict.fromkeys(filter(None, [*(c.name for c in self.candidates), *others])))
 
-    def offer(self) -> str:
+    def offer(self) -> Parts:
         names = self.usable()
-        return choose_with("column", names) + (" Name several to add them." if len(names) > 1 else "")
+        sentence = choose_with("column", names)
+        return (*sentence, " Name several to add them.") if len(names) > 1 else sentence
+
+    def _not_here(self, statement: str, *remedies: Phrase, place: str | None = None) -> InputError:
+        """With the columns that could be chosen instead."""
+        return refusal(
+            DataFault.NOT_HERE, statement, *remedies, self.offer(), place=place, choices=self.usable()
+        )
 
     def new_counts_beside(self, totals: Candidate) -> Candidate | None:
         """The one other column of the same measure, if it could hold the steps of these running totals."""
@@ -88,13 +99,13 @@ class MeasureChooser:
         near = np.abs(np.nansum(values, axis=0) - whole) <= NEAR * whole
         return bool(np.mean(near) > _USUALLY_NEAR)
 
-    def _named(self, name: str, key: str, in_place: Bools) -> Candidate:
+    def _named(self, name: str, setting: str, in_place: Bools) -> Candidate:
         for candidate in self.candidates:
             if candidate.rows is not None and words_of(candidate.name) == words_of(name):
                 return candidate
         if not self.table.has(name) and any(c.rows is not None for c in self.candidates):
-            raise NotHere(f"has no column '{shorten(name)}'. {self.offer()}", place=key)
-        column = self.table.column(name, key)
+            raise self._not_here(f"has no column '{shorten(name)}'.", place=setting)
+        column = self.table.column(name, setting)
         labelled = [candidate for candidate in self.candidates if candidate.column is column]
         if len(labelled) == 1:
             return labelled[0]
@@ -125,10 +136,11 @@ class MeasureChooser:
                 self._check_stands_for(chosen),
             )
         if set(chosen.heading.rest) & SUBGROUP_WORDS - set(words_of(wanted)):
-            doubts.append(f"The column read is '{shorten(chosen.name)}', which may not count everyone.")
+            statement = f"The column read is '{shorten(chosen.name)}', which may not count everyone."
+            doubts.append(warning("column", statement, column=chosen.name))
         if new_counts:
             evidence += f", and publishers correct running totals but seldom '{shorten(new_counts.name)}'"
-        return Measure([chosen], evidence, new_counts, tuple(Finding("column", doubt) for doubt in doubts))
+        return Measure([chosen], evidence, new_counts, tuple(doubts))
 
     def _only_measure(self, candidates: list[Candidate]) -> list[Candidate]:
         """A table's only measure, if nothing says that it is another than the one wanted."""
@@ -143,29 +155,31 @@ class MeasureChooser:
         several = len({(c.heading.measure, c.heading.rest) for c in candidates}) > 1
         if several or (self.wanted and (first.heading.measure or first.rows is not None)):
             known = {candidate.heading.measure or candidate.name for candidate in candidates}
-            close = suggest(self.wanted or "", known)
-            advice = f"{close} " if close.startswith("Did") else ""
-            raise NotHere(f"has no column of {shorten(self.wanted or 'cases')}. {advice}{self.offer()}")
+            close = nearest(self.wanted or "", known)
+            advice = [f"Did you mean '{close}'?"] if close else []
+            raise self._not_here(f"has no column of {shorten(self.wanted or 'cases')}.", *advice)
         return candidates
 
-    def _check_stands_for(self, only: Candidate) -> list[str]:
+    def _check_stands_for(self, only: Candidate) -> list[Finding]:
         """Refuse a column whose heading does not name the measure, if it is likely to hold another."""
         heading, wanted = only.heading, shorten(self.wanted or "cases")
         asked, stated = heading_of(self.wanted or ""), measures_named(self.file_says)
         stated -= {"cases"} if len(stated) > 1 and "and" not in words_of(self.file_says) else set()
         of_cases = asked.measure in LEVELS and stated == {"cases"}
         if asked.measure and stated and asked.measure not in stated and not of_cases:
-            raise NotHere(
-                f"holds {' and '.join(sorted(stated))}, going by its name or title, and not {wanted}. "
-                f'Use the file of {wanted}, or set {setting("measure")} to "{min(stated)}".'
+            raise refusal(
+                DataFault.NOT_HERE,
+                f"holds {' and '.join(sorted(stated))}, going by its name or title, and not {wanted}.",
+                (f"Use the file of {wanted}, or set ", key("measure"), " to ", f'"{min(stated)}"', "."),
+                choices=sorted(stated),
             )
         marks = [
             c for c in self.table.columns if c.heading.role == "value" and c.heading.measure == asked.measure
         ]
         if asked.measure not in (None, "cases") and marks and not values_asked(marks[0], self.options):
-            raise NotHere(
-                f"has no counts of {wanted}: {marks[0].quoted} does not hold numbers. If it marks the rows "
-                f"to read, choose them with {setting('where')}. {self.offer()}"
+            raise self._not_here(
+                f"has no counts of {wanted}: {marks[0].quoted} does not hold numbers.",
+                ("If it marks the rows to read, choose them with ", key("where"), "."),
             )
         if heading.measure or not any(len(word) > 1 for word in heading.rest):
             return []  # A heading such as "count" or "y" names nothing else.
@@ -176,24 +190,34 @@ class MeasureChooser:
             and asked.measure in (None, "cases")
             and not asked.rest
         ):
-            raise NotHere(f"has decimals in {name}, so it does not hold counts of {wanted}. {self.offer()}")
+            raise self._not_here(f"has decimals in {name}, so it does not hold counts of {wanted}.")
         in_title = asked.measure in stated or (
             asked.rest and set(asked.rest) <= set(words_of(self.file_says))
         )
         if not self.wanted or asked.measure == "cases" or in_title:
             return []
         if self.options.measure:
-            raise NotHere(f"has no column of {wanted}: nothing shows that {name} is one. {self.offer()}")
-        return [f"{name} is read as {wanted}, though nothing in the file says that it is."]
+            raise self._not_here(f"has no column of {wanted}: nothing shows that {name} is one.")
+        statement = f"{name} is read as {wanted}, though nothing in the file says that it is."
+        return [warning("column", statement, column=only.name, measure=wanted)]
 
     def _check_is_not_flag(self, chosen: Candidate) -> None:
         counts = [c for c in self.candidates if c.heading.is_generic and c.name and not c.heading.says_total]
         counts = [c for c in counts if c.rows is None and not c.is_flag and not c.heading.kind]
         if counts and chosen.is_flag:
-            raise InputError(
+            raise question(
+                DataFault.WHICH_COLUMN,
                 f"has only 0 or 1 in '{shorten(chosen.name)}', which may be counts, or may mark the rows of "
-                f"'{shorten(counts[0].name)}'. For counts, give {argument('column', chosen.name)}. "
-                f"For marks, give {argument('column', counts[0].name)} {where_argument(chosen.name, '1')}."
+                f"'{shorten(counts[0].name)}'.",
+                ("For counts, give ", Option("column", chosen.name), "."),
+                (
+                    "For marks, give ",
+                    Option("column", counts[0].name),
+                    " ",
+                    where_option(chosen.name, "1"),
+                    ".",
+                ),
+                choices=[chosen.name, counts[0].name],
             )
 
     def _by_kind(self, matches: list[Candidate]) -> tuple[Candidate, Candidate | None]:
@@ -215,7 +239,12 @@ class MeasureChooser:
             names = ", ".join(f"'{shorten(candidate.name)}'" for candidate in chosen)
             same = len({candidate.name for candidate in chosen}) == 1
             remedy = "Rename all but one." if same else self.offer()
-            raise InputError(f"has several columns that could be meant: {names}. {remedy}")
+            raise question(
+                DataFault.WHICH_COLUMN,
+                f"has several columns that could be meant: {names}.",
+                remedy,
+                choices=[candidate.name for candidate in chosen],
+            )
         return chosen[0], others[0] if others else None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Floats, Ints
-from calib.base.errors import InputError, shorten
+from calib.base.errors import Fault, refusal, shorten
 from calib.data.selection.timing import Timing
 from calib.data.series import date_of, day_number
 from calib.data.tables.table import Table
@@ -22,31 +22,40 @@ def check_order(table: Table, timing: Timing, rows: Ints) -> None:
     steps = np.diff(times)
     if timing.dated and timing.begin is None and _is_in_order(swapped := _swapped(times)):
         row = rows[np.argmax(swapped != times)]
-        raise InputError(
+        raise refusal(
+            Fault.MALFORMED,
             f"has dates, such as '{shorten(timing.text(row))}', that are in order only with day and month "
-            "swapped: a spreadsheet seems to have turned them into wrong dates. Use the file as it came, "
-            "or retype them. If they are right, sort the rows by date.",
+            "swapped: a spreadsheet seems to have turned them into wrong dates.",
+            "Use the file as it came, or retype them. If they are right, sort the rows by date.",
             place=table.row(row),
+            **table.cell(row, timing.text(row)),
         )
     sizes, counts = np.unique(steps, return_counts=True)
     usual = sizes[counts.argmax()]
     if 2 * counts.max() < len(steps):
         return
     if not timing.dated and usual == 7 and steps.min() < -26 * 7:
-        raise InputError(
-            "has week numbers that start again. Add a column of years.",
+        raise refusal(
+            Fault.MISSING,
+            "has week numbers that start again.",
+            "Add a column of years.",
             place=table.row(rows[steps.argmin() + 1]),
+            row=int(table.row_numbers[rows[steps.argmin() + 1]]),
         )
     ordered = np.sort(times)
     far = ordered[1:][np.diff(ordered) > max(_FAR, _FAR_STEPS * abs(usual))]
     cluster = np.searchsorted(far, times, side="right")
-    for index in np.flatnonzero(np.diff(cluster) * usual < 0)[:1]:
+    backwards = np.diff(cluster) * usual < 0
+    if backwards.any():
+        index = backwards.argmax()
         odd, other = sorted((index + 1, index), key=lambda i: np.count_nonzero(cluster == cluster[i]))
-        raise InputError(
-            f"'{shorten(timing.text(rows[odd]))}' is out of order, and far from "
-            f"'{shorten(timing.text(rows[other]))}' next to it. Correct the date or, if it is right, "
-            "sort the rows by date.",
+        raise refusal(
+            Fault.MALFORMED,
+            f"'{shorten(timing.text(rows[odd]))}' is out of order, and far from '"
+            f"{shorten(timing.text(rows[other]))}' next to it.",
+            "Correct the date or, if it is right, sort the rows by date.",
             place=table.row(rows[odd]),
+            **table.cell(rows[odd], timing.text(rows[odd])),
         )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import InputError, setting, shorten, suggest
+from calib.base.errors import question, refusal, shorten, suggest
+from calib.base.findings import Finding, note, warning
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.headings import COUNTRY_WORDS, SITE_WORDS, heading_of
 from calib.data.meaning.numbers import is_blank, looks_like_number
@@ -24,10 +25,9 @@ from calib.data.meaning.places import (
     state_populations,
     words_of,
 )
-from calib.data.options import where_argument
-from calib.data.series import Finding
+from calib.data.messages import DataFault, key, where_option
 from calib.data.tables.column import Column
-from calib.data.tables.table import NotHere, Table
+from calib.data.tables.table import Table
 
 _NEIGHBOURS = {"Algeria", "Burkina Faso", "Cameroon", "Chad", "Ghana", "Libya", "Mali", "Senegal", "Togo"}
 _REGULAR = 0.8  # A place listed on a smaller share of dates comes and goes, so its last row means little.
@@ -131,13 +131,17 @@ def _is_nigerian(text: str) -> bool:
 
 
 def main_places(columns: list[PlaceColumn]) -> list[str]:
-    """The places that a table is about: its countries, or if it has one, its states."""
+    return main_column(columns).places if columns else []
+
+
+def main_column(columns: list[PlaceColumn]) -> PlaceColumn:
+    """That of the places that a table is about: its countries, or if it has one, its states."""
 
     def rank(column: PlaceColumn) -> tuple[bool, ...]:
         country = bool(column.column.heading.words & COUNTRY_WORDS) or NIGERIA in column.places
         return len(column.places) < 2, column.is_code, not country, not any(map(is_state, column.places))
 
-    return min(columns, key=rank).places if columns else []
+    return min(columns, key=rank)
 
 
 def region_of(
@@ -156,9 +160,12 @@ def region_of(
     wanted = place or _whole(columns)
     if wanted is None:
         if len(places) > 1 and not any((c.column.where(is_total) & c.dated).any() for c in columns):
-            raise InputError(
-                f'holds {len(places)} places. Set {setting("place")} to one, or to "all" for their sum. '
-                + suggest("", map(shorten, places))
+            raise question(
+                DataFault.WHICH_PLACE,
+                f"holds {len(places)} places.",
+                ("Set ", key("place"), " to one, or to ", '"all"', " for their sum."),
+                suggest("", map(shorten, places)),
+                choices=places,
             )
         return Region(None, everything, evidence="no place was asked for")
     if region := _matching(wanted, columns):
@@ -173,15 +180,24 @@ def region_of(
     if canonical_place(wanted) == NIGERIA and (states := sum(map(is_state, places))) > len(places) / 2:
         if _whole(columns) == NIGERIA or any((c.column.where(is_total) & c.dated).any() for c in columns):
             return Region(NIGERIA, everything, evidence="the table covers all its states")
-        raise NotHere(
-            f"holds only {states} of Nigeria's 37 states and FCT. "
-            f'Set {setting("place")} to one of them, or to "all" for their sum.'
+        raise refusal(
+            DataFault.NOT_HERE,
+            f"holds only {states} of Nigeria's 37 states and FCT.",
+            ("Set ", key("place"), " to one of them, or to ", '"all"', " for their sum."),
+            choices=places,
         )
     known = list(dict.fromkeys(name for c in columns if not c.is_code for name in c.places))
     # Offering Niger for Nigeria, or the reverse, would invite the very mistake.
     like = "" if _is_nigerian(wanted) or "niger" in words_of(wanted) else wanted
-    nearest = suggest(like, map(shorten, known))
-    raise NotHere(f"has no rows for '{shorten(wanted)}'. {nearest}", place="place")
+    advice = suggest(like, map(shorten, known))
+    raise refusal(
+        DataFault.NOT_HERE,
+        f"has no rows for '{shorten(wanted)}'.",
+        advice,
+        place="place",
+        name=wanted,
+        choices=known,
+    )
 
 
 def _whole(columns: list[PlaceColumn]) -> str | None:
@@ -206,10 +222,12 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
         if of_states and any("lga" in c.column.heading.words for _, c, _ in found):
             found = [match for match in found if match[1] in of_states]
             if not found:
-                raise NotHere(
-                    f"has an LGA called {shorten(place)}, but not that state. "
+                raise refusal(
+                    DataFault.NOT_HERE,
+                    f"has an LGA called {shorten(place)}, but not that state.",
                     f'For the LGA, add its state, as in "{shorten(place)}, {of_states[0].column.text(0)}".',
                     place="place",
+                    name=place,
                 )
     if not found:
         return None
@@ -219,11 +237,17 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
     if any((other & ~rows & column.dated).any() for _, _, other in found):
         remedy = 'it with its country, as in "Georgia, US"'
         remedy = '"Niger State" or "Niger Republic"' if len(names) > 1 else remedy
-        raise InputError(f"has more than one place called '{shorten(place)}'. Write {remedy}.", place="place")
+        raise question(
+            DataFault.WHICH_PLACE,
+            f"has more than one place called '{shorten(place)}'.",
+            f"Write {remedy}.",
+            place="place",
+            name=place,
+        )
     name = column.names[column.column.codes[rows.argmax()]]
     notes = _lookalikes(name, column, rows)
     if len(names) > 1 and name == NIGER_REPUBLIC:
-        notes.append(Finding("place", "'Niger' in this file is the country, not the Nigerian state."))
+        notes.append(note("place", "'Niger' in this file is the country, not the Nigerian state."))
     return Region(name, rows, tuple(notes), column.of_countries, f"{column.column.quoted} holds that name")
 
 
@@ -246,13 +270,32 @@ def check_not_renamed(region: Region, columns: list[PlaceColumn], end: Floats) -
             name = column.text(int(mine.argmax()))
             said = f"'{shorten(name)}' and '{shorten(other)}' in {column.quoted}"
             if are_alike(name, other) and not (is_state(name) and is_state(other)):
-                raise InputError(
-                    f"has {said}, one after the other in time. If they are one place, leave `place` out and "
-                    f"set `where`: {where_argument(column.name, name, other)}. If not, give just "
-                    f"{where_argument(column.name, name)}."
+                raise question(
+                    DataFault.WHICH_PLACE,
+                    f"has {said}, one after the other in time.",
+                    (
+                        "If they are one place, leave ",
+                        key("place"),
+                        " out and give ",
+                        where_option(column.name, name, other),
+                        ". If not, give just ",
+                        where_option(column.name, name),
+                        ".",
+                    ),
+                    column=column.name,
+                    choices=[name, other],
                 )
-            doubt = f"{said} follow one another in time. If they are one place, give both to `where`."
-            notes += [Finding("place", doubt)] if len(adjoining) == 1 else []
+            if len(adjoining) == 1:
+                remedy = ("If they are one place, give both to ", key("where"), ".")
+                notes.append(
+                    warning(
+                        "place",
+                        f"{said} follow one another in time.",
+                        remedy,
+                        column=column.name,
+                        places=[name, other],
+                    )
+                )
     return notes
 
 
@@ -267,11 +310,9 @@ def _lookalikes(name: str, column: PlaceColumn, rows: Bools) -> list[Finding]:
         if not (is_state(name) or 2 * size < usual):
             continue
         if are_alike(name, other):
-            message = (
-                f"Rows for '{shorten(other)}' ({size:,}) are not counted as {shorten(name)}. "
-                "If they are the same place, correct the spelling."
-            )
-            notes.append(Finding("place", message))
+            statement = f"Rows for '{shorten(other)}' ({size:,}) are not counted as {shorten(name)}."
+            remedy = "If they are the same place, correct the spelling."
+            notes.append(warning("place", statement, remedy, places=[name, other], rows=int(size)))
     return notes[:5]
 
 
@@ -291,8 +332,11 @@ def _unlisted_place(place: str | None, name: str, own_place: str | None) -> str 
             and not any(is_state(one) or one.title() in _NEIGHBOURS | {NIGERIA} for one in named)
         )
     if not serves:
-        raise NotHere(
-            f"has no column of places, and no cell with that name, so nothing shows that it is about "
-            f"{shorten(wanted)}. Check the spelling, or leave {setting('place')} out."
+        raise refusal(
+            DataFault.NOT_HERE,
+            "has no column of places, and no cell with that name, so nothing shows that it is about "
+            f"{shorten(wanted)}.",
+            ("Check the spelling, or leave ", key("place"), " out."),
+            name=wanted,
         )
     return wanted

@@ -1,20 +1,31 @@
 """Rows with the same date and place: repeats that count once, or different things."""
 
+from typing import Any
+
 import numpy as np
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.errors import InputError, argument, setting, shorten
+from calib.base.errors import question, shorten
+from calib.base.findings import Finding, note
+from calib.base.voices import Option
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.numbers import looks_like_number
-from calib.data.options import where_argument
+from calib.data.messages import DataFault, Parts, key, separated, where_option
 from calib.data.selection.timing import Timing
-from calib.data.series import Finding, count_text
+from calib.data.series import count_text
 from calib.data.tables.column import Column
 from calib.data.tables.table import Table
 
 _SYSTEMATIC = 0.2  # With a larger share of rows repeated, it is the table's design and not a slip.
 _MOST_GROUPS = 12  # Values of a column that a message offers.
 _FEW_NUMBERS = 5  # A column with no more distinct numbers than this may be a code for groups.
+_KEEP_OR_ADD = (
+    "Keep one, or correct the date. To add such rows, set ",
+    key("reports"),
+    ": ",
+    Option("reports", "add"),
+    ".",
+)
 
 
 def repeats_in(
@@ -31,26 +42,50 @@ def repeats_in(
     systematic = len(later) >= max(2, _SYSTEMATIC * len(known))
     differing = [c for c in table.columns if np.mean(c.codes[rows[earlier]] != c.codes[rows[later]]) > 0.5]
     groups = [c for c in differing if c not in timing.columns and _names_groups(c, rows)]
-    advice = f"Keep one, or correct the date. To add such rows, set `reports`: {argument('reports', 'add')}."
-    advice = _how_to_choose(groups, rows) if groups else advice
-    for index in np.flatnonzero(values[earlier] != values[later])[:1]:
+    advice = _how_to_choose(groups, rows) if groups else _KEEP_OR_ADD
+    columns = [column.name for column in groups]
+    unequal = values[earlier] != values[later]
+    if unequal.any():
+        index = unequal.argmax()
         pair = [earlier[index], later[index]]
         one, other = map(count_text, values[pair])
-        raise InputError(
-            f"{shorten(timing.text(rows[pair[0]]))} has two values, {one} and {other}. {advice}",
+        raise question(
+            DataFault.WHICH_ROWS,
+            f"{shorten(timing.text(rows[pair[0]]))} has two values, {one} and {other}.",
+            advice,
             place=" and ".join(dict.fromkeys(map(table.row, rows[pair]))),
+            rows=table.row_numbers[rows[pair]].tolist(),
+            values=values[pair].tolist(),
+            columns=columns,
         )
     which = table.row(rows[later[0]]) + (f" and {len(later) - 1:,} more" if len(later) > 1 else "")
+    evidence: dict[str, Any] = {"first_row": int(table.row_numbers[rows[later[0]]]), "rows": len(later)}
     if systematic and np.all(values[known] == 1):
-        raise InputError(
-            f"has a count of 1 on every row, and rows that share a date: {which}. If each row is one case, "
-            f"set {setting('line_list')} and no `column`. If not, delete the repeats."
+        raise question(
+            DataFault.WHICH_ROWS,
+            f"has a count of 1 on every row, and rows that share a date: {which}.",
+            (
+                "If each row is one case, set ",
+                key("line_list"),
+                " and no ",
+                key("column"),
+                ". If not, delete the repeats.",
+            ),
+            **evidence,
         )
     if systematic and groups:
-        raise InputError(f"has rows that share a date and a value but may not be repeats: {which}. {advice}")
+        raise question(
+            DataFault.WHICH_ROWS,
+            f"has rows that share a date and a value but may not be repeats: {which}.",
+            advice,
+            columns=columns,
+            **evidence,
+        )
     ends = timing.end[rows[later]]
     message = f"Rows that repeat an earlier date and value count once: {which}."
-    return repeats, [Finding("repeated rows", message, float(ends.min()) - 1, float(ends.max()))]
+    return repeats, [
+        note("repeated rows", message, **evidence).during(float(ends.min()) - 1, float(ends.max()))
+    ]
 
 
 def _names_groups(whole: Column, rows: Ints) -> bool:
@@ -62,12 +97,14 @@ def _names_groups(whole: Column, rows: Ints) -> bool:
     return 2 * len(column.texts) <= len(rows)
 
 
-def _how_to_choose(groups: list[Column], rows: Ints) -> str:
-    sentences = []
+def _how_to_choose(groups: list[Column], rows: Ints) -> Parts:
+    parts: Parts = ("Choose with ", key("where"), ", giving several values to add them.")
     for column in groups:
         texts = column.texts_in(rows)
-        typed = ", ".join(where_argument(column.name, text) for text in texts[:_MOST_GROUPS])
-        sentences.append(
-            f"The rows differ in {column.quoted}: {typed}{', ...' * (len(texts) > _MOST_GROUPS)}."
+        choices = separated((where_option(column.name, text) for text in texts[:_MOST_GROUPS]), ", ")
+        parts += (
+            f" The rows differ in {column.quoted}: ",
+            *choices,
+            ", ...." if len(texts) > _MOST_GROUPS else ".",
         )
-    return f"Choose with `where`, giving several values to add them. {' '.join(sentences)}"
+    return parts

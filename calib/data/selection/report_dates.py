@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, question, refusal
 from calib.data.arrivals import Arrivals
 from calib.data.meaning.headings import word_set
-from calib.data.options import ReadOptions, choose_with
+from calib.data.messages import DataFault, choose_with
+from calib.data.options import ReadOptions
 from calib.data.reading import STATED, Choice
 from calib.data.selection.dating import REPORTING, date_columns
 from calib.data.selection.timing import Timing, read_timing
@@ -72,9 +73,12 @@ class ReportDates:
         large = ((moves == 0) & (frame["value"][moves.index] > _SMALL_COUNT)).mean() > _OFTEN_UNCHANGED
         rising = (moves > 0).all() and frame["cell"].value_counts().max() >= _LONG_RISE
         if headed or rising or (seldom_falls and (restated or large)):
-            raise InputError(
+            raise question(
+                DataFault.WHICH_ROWS,
                 f"has several rows for a date, told apart by {self.timing.name}. Each may add new reports, "
-                f"or restate the whole count. {choose_with('reports', ['add', 'latest'])}"
+                "or restate the whole count.",
+                choose_with("reports", ["add", "latest"]),
+                choices=["add", "latest"],
             )
         return "add", "later rows do not restate earlier ones"
 
@@ -122,10 +126,13 @@ def with_report_dates(
             event.columns[0].heading.words & _EVENT_WORDS or report.columns[0].heading.words & _EDITION_WORDS
         )
         if not (headed or options.reports or repeated >= max(2, _OFTEN_REPEATED * rows.sum())):
-            raise InputError(
-                f"has a few rows with the same {timing.name} but another {other.name}. If they were entered "
-                f"twice, delete one of each. If not, add them or take the later one. "
-                + choose_with("reports", ["add", "latest"])
+            raise question(
+                DataFault.WHICH_ROWS,
+                f"has a few rows with the same {timing.name} but another {other.name}.",
+                "If they were entered twice, delete one of each. If not, add them or take the later one.",
+                choose_with("reports", ["add", "latest"]),
+                choices=["add", "latest"],
+                rows=int(repeated),
             )
         if is_later or options.date_column:
             return timing, ReportDates(other, is_later)
@@ -161,8 +168,10 @@ def read_report_dates(table: Table, timing: Timing, options: ReadOptions) -> Tim
     column = table.column(options.report_date_column or "", "report_date_column")
     known = read_timing(table, (column,), options, STATED)
     if column in timing.columns or known.dated != timing.dated or not np.isfinite(known.end).any():
-        raise InputError(
+        raise refusal(
+            Fault.UNSUITED,
             f"should name a second column of dates, and {column.quoted} is not one.",
             place="report_date_column",
+            column=column.name,
         )
     return known

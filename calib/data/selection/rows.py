@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.errors import InputError, located, setting, shorten
+from calib.base.errors import Fault, InputError, located, refusal, shorten
+from calib.base.findings import Finding, note
+from calib.base.voices import Phrase
 from calib.data.arrivals import Arrivals
 from calib.data.meaning.headings import heading_of, is_summary
 from calib.data.meaning.numbers import decimal_mark, looks_like_number, read_numbers
 from calib.data.meaning.places import is_total, place_key
-from calib.data.options import ReadOptions, choose_with, excluded_span
+from calib.data.messages import DataFault, choose_with, key
+from calib.data.options import ReadOptions, excluded_span
 from calib.data.periods.kinds import Trend, trend_of
 from calib.data.reading import STATED, Choice
 from calib.data.selection.candidates import Candidate
@@ -23,10 +26,10 @@ from calib.data.selection.repeats import repeats_in
 from calib.data.selection.report_dates import ReportDates, combined
 from calib.data.selection.timing import Timing
 from calib.data.selection.totals import Totals
-from calib.data.series import Finding, count_text
+from calib.data.series import count_text
 from calib.data.tables import limits
 from calib.data.tables.column import Column
-from calib.data.tables.table import NotHere, Table
+from calib.data.tables.table import Table
 
 _PLACES_SAMPLED = 40  # Enough to show the kind of a file's values, without parsing all of a large one.
 _STRAY_SHARE = 0.1  # With more words than this among the counts, it is not a column of counts.
@@ -65,14 +68,23 @@ class RowReader:
         if not np.isfinite(values).any():
             name = f"'{shorten(candidate.name)}'" if candidate.name else ""
             what = " for ".join(filter(None, (name, region.name)))
-            raise NotHere(f"has no dated values in {what or 'it'}. Choose another `column` or `place`.")
+            raise refusal(
+                DataFault.NOT_HERE,
+                f"has no dated values in {what or 'it'}.",
+                ("Choose another ", key("column"), " or ", key("place"), "."),
+                column=candidate.name,
+            )
         limits.check_span(float(np.ptp(self.timing.end[rows])))
 
         totals = Totals([c.take(rows) for c in self.strata], self.timing.end[rows], values, self.options)
         keep = totals.rows_to_keep()
         rows, values = rows[keep], values[keep]
         if self._is_grand_total(rows, values):
-            findings.append(Finding("total rows", f"The total in {self.table.row(rows[-1])} is left out."))
+            statement, row = (
+                f"The total in {self.table.row(rows[-1])} is left out.",
+                int(self.table.row_numbers[rows[-1]]),
+            )
+            findings.append(note("total rows", statement, row=row, value=float(values[-1])))
             rows, values = rows[:-1], values[:-1]
         read = self._by_date_and_part(rows, values, region)
         findings = findings + totals.findings + read.findings
@@ -107,9 +119,8 @@ class RowReader:
             )
             if len(blank := self.timing.end[rows[np.isnan(values)]]):
                 message = f"{len(blank):,} of the rows by report date have no count, and are left out."
-                findings.append(
-                    Finding("incomplete sum", message, float(blank.min()) - 1, float(blank.max()))
-                )
+                span = float(blank.min()) - 1, float(blank.max())
+                findings.append(note("incomplete sum", message, rows=len(blank)).during(*span))
             values = np.where(again, np.nan, values)
             one_each, choice = self.report_dates.combine(rows, values, cell, self.options)
             ends, rule = self.timing.end[rows], choice.settings["reports"]
@@ -176,10 +187,13 @@ class RowReader:
             again, heading = heading_of(candidate.column.text(row)), candidate.column.heading
             changed = again.measure and (again.measure, again.kind) != (heading.measure, heading.kind)
             if changed and candidate.column.name and not set(again.words) <= heading.words:
-                raise InputError(
-                    f"starts another table, with '{shorten(candidate.column.text(row))}' in place of "
-                    f"'{shorten(candidate.column.name)}'. Put each table in its own sheet or file.",
+                raise refusal(
+                    Fault.MALFORMED,
+                    f"starts another table, with '{shorten(candidate.column.text(row))}' in place of '"
+                    f"{shorten(candidate.column.name)}'.",
+                    "Put each table in its own sheet or file.",
                     place=self.table.row(row),
+                    **self.table.cell(row, candidate.column.text(row)),
                 )
 
     def _is_grand_total(self, rows: Ints, values: Floats) -> bool:
@@ -199,12 +213,16 @@ class RowReader:
             placeless = bool(self.strata) and not any(column.text(row) for column in self.strata)
             sums = values[index] == np.nansum(values[dated]) and np.count_nonzero(values[dated]) > 1
             if not (summary or self._is_footnote(row, rows[dated]) or (not text and (placeless or sums))):
-                raise InputError(self._why_undated(row, values[index]), place=self.table.row(row))
+                raise self._undated_refusal(row, values[index]).at(None, self.table.row(row))
             skipped.append(row)
         if not skipped:
             return []
         which = self.table.row(skipped[0]) + (f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else "")
-        return [Finding("total rows", f"Undated totals and notes are left out: {which}.")]
+        statement, first = (
+            f"Undated totals and notes are left out: {which}.",
+            int(self.table.row_numbers[skipped[0]]),
+        )
+        return [note("total rows", statement, first_row=first, rows=len(skipped))]
 
     def _check_is_padding(self, row: int, value: float) -> None:
         """A form with 53 weeks to each year has nothing in the week that a year lacks."""
@@ -213,21 +231,42 @@ class RowReader:
                 (number for number in re.findall(r"\d{2,4}", self.timing.text(row)) if number != "53"), "53"
             )
             calendar = self.timing.needed["weeks"].upper()
-            raise InputError(
-                f"{year} has no week 53 in the {calendar} calendar. Correct the week, or set "
-                f'{setting("weeks")} to "iso" (Monday to Sunday) or "cdc" (Sunday to Saturday).',
+            raise refusal(
+                Fault.OUT_OF_RANGE,
+                f"{year} has no week 53 in the {calendar} calendar.",
+                (
+                    "Correct the week, or set ",
+                    key("weeks"),
+                    " to ",
+                    '"iso"',
+                    " (Monday to Sunday) or ",
+                    '"cdc"',
+                    " (Sunday to Saturday).",
+                ),
                 place=self.table.row(row),
+                **self.table.cell(row, self.timing.text(row)),
             )
 
-    def _why_undated(self, row: int, value: float) -> str:
-        if text := self.timing.text(row):
-            remedy = f"Correct it, delete the row, or set {setting('date_format')}."
-            return f"'{shorten(text)}' is not a date. {remedy}"
-        problem = f"the count {count_text(value)} has no date in {self.timing.name}."
-        if others := [column.name for column in date_columns(self.table, self.options) if column.text(row)]:
-            remedy = choose_with("date_column", others)
-            return f"{problem} Fill it in, or date the rows by another column. {remedy}"
-        return f"{problem} Fill it in, or delete the row."
+    def _undated_refusal(self, row: int, value: float) -> InputError:
+        text = self.timing.text(row)
+        if text:
+            remedy = ("Correct it, delete the row, or set ", key("date_format"), ".")
+            return refusal(
+                Fault.MALFORMED, f"'{shorten(text)}' is not a date.", remedy, **self.table.cell(row, text)
+            )
+        others = [column.name for column in date_columns(self.table, self.options) if column.text(row)]
+        remedies: list[Phrase] = ["Fill it in, or delete the row."]
+        if others:
+            remedies = ["Fill it in, or date the rows by another column.", choose_with("date_column", others)]
+        statement = f"the count {count_text(value)} has no date in {self.timing.name}."
+        return refusal(
+            Fault.MISSING,
+            statement,
+            *remedies,
+            row=int(self.table.row_numbers[row]),
+            value=float(value),
+            choices=others,
+        )
 
     def _is_footnote(self, row: int, dated_rows: Ints) -> bool:
         """Words in place of a date, below the table and apart from it, as in "Phone, 0803..."."""
@@ -246,14 +285,18 @@ class RowReader:
             if any(first < end <= last for first, last in excluded):
                 continue
             if any(map(str.isdecimal, text)) or unreadable.sum() > max(1, _STRAY_SHARE * len(rows)):
-                raise InputError(
-                    f"'{shorten(text)}', dated {shorten(self.timing.text(row))}, is not a number. "
-                    "Correct it, leave the cell empty, or `exclude` that date.",
+                raise refusal(
+                    Fault.MALFORMED,
+                    f"'{shorten(text)}', dated {shorten(self.timing.text(row))}, is not a number.",
+                    ("Correct it, leave the cell empty, or give that date to ", key("exclude"), "."),
                     place=self.table.row(row),
+                    **self.table.cell(row, text),
                 )
             message = (
                 f"'{shorten(text)}' in {self.table.row(row)}, dated {shorten(self.timing.text(row))}, "
                 "is not a number and is read as no report."
             )
-            findings.append(Finding("unreadable cell", message, end - 1, end))
+            findings.append(
+                note("unreadable cell", message, **self.table.cell(row, text)).during(end - 1, end)
+            )
         return findings

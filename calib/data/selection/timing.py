@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import InputError, argument
+from calib.base.errors import Fault, refusal
 from calib.base.findings import Finding, note
+from calib.base.voices import Option
 from calib.data.meaning.dates import SERIAL, full_year, is_week_53, looks_like_date, month_number, read_dates
 from calib.data.meaning.headings import END_WORDS, START_WORDS
 from calib.data.meaning.numbers import decimal_mark, looks_like_number, read_numbers
 from calib.data.meaning.period_codes import is_year_or_month
 from calib.data.meaning.places import words_of
+from calib.data.messages import key
 from calib.data.options import ReadOptions
 from calib.data.reading import Choice, Settings, one_or_list
 from calib.data.series import date_of
@@ -124,10 +126,16 @@ def _from_several(columns: tuple[Column, ...], options: ReadOptions) -> Timing:
         return _from_parts(list(columns), options.date_format, options)
     if len(columns) == 2 and not any(c.mostly(lambda text: len(text.strip()) <= 4) for c in columns):
         return _from_dates(columns[0], options, columns[1])
-    raise InputError(
-        "should name one column, a start and an end, or the parts of a date. For parts, give the year "
-        f"first and say what follows: {argument('date_format', 'yw')} for a week, or ym, yq or ymd.",
+    raise refusal(
+        Fault.MALFORMED,
+        "should name one column, a start and an end, or the parts of a date.",
+        (
+            "For parts, give the year first and say what follows: ",
+            Option("date_format", "yw"),
+            " for a week, or ym, yq or ymd.",
+        ),
         place="date_column",
+        columns=[column.name for column in columns],
     )
 
 
@@ -171,11 +179,14 @@ def _beside_week_numbers(timing: Timing, week: Column, system: str | None) -> Ti
         return timing
     if system == "cdc" or not in_iso_week:
         return replace(timing, dated_by_start=True)
-    doubt = (
+    doubt = note(
+        "week dates",
         "Each Sunday is read as the last day of the ISO week beside it. It is also the first day of that "
-        'MMWR week; if those are meant, set `dated_by` to "start".'
+        "MMWR week.",
+        ("If those are meant, set ", key("dated_by"), " to ", '"start"', "."),
+        weekday="Sunday",
     )
-    return timing if system else replace(timing, findings=(Finding("week dates", doubt),))
+    return timing if system else replace(timing, findings=(doubt,))
 
 
 def _whole_numbers(column: Column) -> Floats:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import InputError, argument, shorten
+from calib.base.errors import question, shorten
+from calib.base.findings import Finding, note, warning
+from calib.base.voices import Option
 from calib.data.meaning.headings import SUBGROUP_WORDS
 from calib.data.meaning.places import (
     NIGERIA,
@@ -18,10 +20,11 @@ from calib.data.meaning.places import (
     place_key,
     words_of,
 )
-from calib.data.options import ReadOptions, where_argument
+from calib.data.messages import DataFault, changed_by, key, where_option
+from calib.data.options import ReadOptions
 from calib.data.reading import STATED, Choice
 from calib.data.selection.where import values_asked
-from calib.data.series import Finding, count_text
+from calib.data.series import count_text
 from calib.data.tables.column import Column
 
 NEAR = 0.1  # How far a total may be from its parts through late reports, as a share of itself.
@@ -57,9 +60,8 @@ class Totals:
                 read = self.options.totals == "read" if self.options.totals else covers
                 keep &= total | self._without_total(column, total, keep) if read else ~total
                 treatment = "read as the whole, and the others left out" if read else "left out"
-                self.findings.append(
-                    Finding("total rows", f"Rows whose {column.quoted} is {label} are {treatment}.")
-                )
+                statement = f"Rows whose {column.quoted} is {label} are {treatment}."
+                self.findings.append(note("total rows", statement, column=column.name, is_kept=read))
                 were_read.add(read)
         for column in self.strata:
             keep &= self._unnamed_total(column, keep)
@@ -127,20 +129,33 @@ class Totals:
         said = f"'{shorten(label)}' in {column.quoted}"
         if self.options.totals:
             if sure:
-                doubt = (
-                    f"Rows for {said} equal the sum of the others, but are added to them (setting: `totals`)."
+                statement = f"Rows for {said} equal the sum of the others, but are added to them."
+                self.findings.append(
+                    warning("total rows", statement, changed_by("totals"), column=column.name, value=label)
                 )
-                self.findings.append(Finding("total rows", doubt))
             return everything
         if not sure:
-            raise InputError(
+            raise question(
+                DataFault.WHICH_ROWS,
                 f"has {said}, which may be a total: it adds up to {count_text(whole.sum())} and the other "
-                f"rows to {count_text(rest.sum())}. To read it alone, set `where`: "
-                f"{where_argument(column.name, label)}. If it is one place or group among the others, add "
-                f"them all with {argument('totals', 'ignore')}."
+                f"rows to {count_text(rest.sum())}.",
+                (
+                    "To read it alone, set ",
+                    key("where"),
+                    ": ",
+                    where_option(column.name, label),
+                    ". If it is one place or group among the others, add them all with ",
+                    Option("totals", "ignore"),
+                    ".",
+                ),
+                column=column.name,
+                value=label,
+                total=float(whole.sum()),
+                others=float(rest.sum()),
             )
         evidence = f"they equal the sum of the others on {exact:,} of {len(whole):,} dates"
-        self.findings.append(Finding("total rows", f"Rows for {said} are read alone: {evidence}."))
+        statement = f"Rows for {said} are read alone: {evidence}."
+        self.findings.append(note("total rows", statement, column=column.name, value=label))
         self.choices.append(
             Choice("rows", said, evidence, {"where": {column.name: label}} if column.name else {})
         )

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from calib.base.arrays import Bools
-from calib.base.errors import shorten, suggest
+from calib.base.errors import refusal, shorten, suggest
 from calib.data.meaning.places import canonical_place
+from calib.data.messages import DataFault
 from calib.data.options import ReadOptions
 from calib.data.tables.column import Column
-from calib.data.tables.table import NotHere, Table
+from calib.data.tables.table import Table
 
 _MOST_VALUES_LISTED = 40  # Enough for Nigeria's states, or for age groups of five years.
 
@@ -22,12 +23,22 @@ def rows_where(table: Table, conditions: Mapping[str, tuple[str, ...]]) -> Bools
         keys = np.array([value_key(text) for text in column.texts], dtype=object)
         for value in values:
             if value_key(value) not in keys:
-                known = [shorten(text.strip()) for text in column.texts if text.strip()]
-                advice = suggest(value, dict.fromkeys(known), _MOST_VALUES_LISTED)
-                raise NotHere(f"has no '{shorten(value)}' in {column.quoted}. {advice}", place="where")
+                known = list(dict.fromkeys(shorten(text.strip()) for text in column.texts if text.strip()))
+                advice = suggest(value, known, _MOST_VALUES_LISTED)
+                raise refusal(
+                    DataFault.NOT_HERE,
+                    f"has no '{shorten(value)}' in {column.quoted}.",
+                    advice,
+                    place="where",
+                    column=column.name,
+                    value=value,
+                    choices=known[:_MOST_VALUES_LISTED],
+                )
         kept &= np.isin(keys, [value_key(value) for value in values])[column.codes]
     if not kept.any():
-        raise NotHere("has no row that meets all the conditions. Remove one.", place="where")
+        raise refusal(
+            DataFault.NOT_HERE, "has no row that meets all the conditions.", "Remove one.", place="where"
+        )
     return kept
 
 

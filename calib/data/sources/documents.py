@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from calib.base.errors import InputError, located, shorten, suggest
+from calib.base.errors import Fault, located, nearest, refusal, shorten
 from calib.base.locations import shipped_folder
 from calib.data.sources import editions
 from calib.data.sources.catalogue import Entry, entries, entry_named
@@ -53,7 +53,9 @@ def open_source(source: OneSource, base: Path) -> Document:
             digest.update(repr((column.name, column.texts)).encode() + column.codes.astype("<i8").tobytes())
         return Document("DataFrame", "", digest.hexdigest(), [Sheet("", lambda: table)])
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"data should be a name, a path or a DataFrame, not {shorten(repr(source))}.")
+        raise refusal(
+            Fault.MALFORMED, f"data should be a name, a path or a DataFrame, not {shorten(repr(source))}."
+        )
     given = os.fspath(source)
     label = editions.public(given) if editions.is_address(given) else given
     with located(shorten(label, 200)):
@@ -71,14 +73,14 @@ def _find(source: str, base: Path) -> tuple[str, bytes, Entry | None]:
         if found := editions.newest(source):
             return Path(found[0].file).name, found[1], entry
         which = source if entry else "ADDRESS"
-        raise InputError(f"has not been downloaded. Run `calib data download {which}` first.")
+        raise refusal(Fault.MISSING, "has not been downloaded.", f"Run `calib data download {which}` first.")
     if os.name != "nt" and not os.path.exists(path):  # noqa: PTH110
         path = base / source.replace("\\", "/")  # A fit file written on Windows.
     if not os.path.exists(path):  # noqa: PTH110
         nearby = [str(Path(source).parent / name) for name in _listing(path.parent)]
-        advice = suggest(source, [*(entry.name for entry in entries()), *nearby])
-        advice = advice if advice.startswith("Did") else "Check the path; `calib list` shows the catalogue."
-        raise InputError(f"is neither a file nor a name in the catalogue. {advice}")
+        close = nearest(source, [*(entry.name for entry in entries()), *nearby])
+        advice = f"Did you mean '{close}'?" if close else "Check the path; `calib list` shows the catalogue."
+        raise refusal(Fault.MISSING, "is neither a file nor a name in the catalogue.", advice, nearest=close)
     return path.name, _read(path), None
 
 
@@ -93,11 +95,16 @@ def _read(path: Path) -> bytes:
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
-            raise InputError("is a folder. Name the file in it.")
+            raise refusal(Fault.UNSUITED, "is a folder.", "Name the file in it.")
         limits.check_size(status.st_size)
         with path.open("rb") as file:
             raw = file.read() if stat.S_ISREG(status.st_mode) else file.read(limits.MOST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Close any program that has it open.") from None
+        raise refusal(
+            Fault.UNREADABLE,
+            f"cannot be read ({error.strerror}).",
+            "Close any program that has it open.",
+            errno=error.errno,
+        ) from None
     limits.check_size(len(raw))
     return raw

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import ssl
 import time
 from contextlib import suppress
 from email.utils import mktime_tz, parsedate_tz
@@ -85,7 +86,7 @@ class Transfer:
         except httpx.TimeoutException:
             raise Failed(f"no answer within {timeout:g} seconds", may_pass=True) from None
         except (httpx.ConnectError, httpx.ProxyError, SOCKSError) as error:
-            if "certificate" in str(error).lower():
+            if _is_untrusted(error):
                 advice = "Check this computer's date and its certificates"
                 raise Failed("the server's certificate is not trusted", True, advice=advice) from None
             through = " through the proxy" if proxy_for(httpx.URL(self.address)) else ""
@@ -142,6 +143,13 @@ class Transfer:
             return True
         # A connection seldom drops at the same byte twice.
         return content == self.doubted and _last_row_is_full(content)
+
+
+def _is_untrusted(error: BaseException | None) -> bool:
+    """Whether a certificate was refused. httpx and httpcore each raise an error of their own in its place."""
+    while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def _last_row_is_full(content: bytes) -> bool:

@@ -16,13 +16,14 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, refusal
 from calib.base.text import as_utf8
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.headings import heading_of
+from calib.data.messages import DataFault
 from calib.data.tables import limits
 from calib.data.tables.column import Column, cell_text
-from calib.data.tables.table import NoSeries, Table, table_from
+from calib.data.tables.table import Table, table_from
 from calib.data.tables.workbooks import worksheets
 
 _ZIP, _GZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
@@ -51,11 +52,19 @@ def sheets_in(raw: bytes) -> list[Sheet]:
     except InputError:
         raise
     except _DAMAGED:
-        raise InputError("is a damaged, cut-off or password-protected archive. Get a fresh copy.") from None
+        raise refusal(
+            Fault.UNREADABLE, "is a damaged, cut-off or password-protected archive.", "Get a fresh copy."
+        ) from None
     if not sheets:
-        raise InputError(f"holds no table. {_SAVE_AS}")
+        raise refusal(Fault.UNSUITED, "holds no table.", _SAVE_AS)
     if len(sheets) > limits.MOST_SHEETS:
-        raise InputError(f"holds over {limits.MOST_SHEETS} tables, the limit. Save the one you need.")
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"holds over {limits.MOST_SHEETS} tables, the limit.",
+            "Save the one you need.",
+            sheets=len(sheets),
+            most=limits.MOST_SHEETS,
+        )
     return sheets
 
 
@@ -98,7 +107,7 @@ def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
     frame = frame.to_frame(frame.name or "count") if isinstance(frame, pd.Series) else frame
     limits.check_shape(*frame.shape)
     if frame.empty:
-        raise NoSeries("has no rows.")
+        raise refusal(DataFault.NO_SERIES, "has no rows.")
     index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     named = [(part.name or "", part) for part in index if part.name or part.dtype.kind not in "iu"]
     columns = []
@@ -115,17 +124,17 @@ def frame_table(frame: pd.DataFrame | pd.Series) -> Table:
 
 def _text_table(raw: bytes) -> Table:
     if raw.startswith(b"%PDF"):
-        raise NoSeries(f"is a PDF. {_SAVE_AS}")
+        raise refusal(DataFault.NO_SERIES, "is a PDF.", _SAVE_AS)
     content = as_utf8(raw).rstrip(b"\0")
     if b"\0" in content:
-        raise NoSeries(f"is not text, a workbook, zip or gzip. {_SAVE_AS}")
+        raise refusal(DataFault.NO_SERIES, "is not text, a workbook, zip or gzip.", _SAVE_AS)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     top = content[:2_000_000].decode("utf-8", errors="ignore")
     if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[])", top):
-        raise NoSeries(f"is a web page, XML or JSON, not a table. {_SAVE_AS}")
+        raise refusal(DataFault.NO_SERIES, "is a web page, XML or JSON, not a table.", _SAVE_AS)
     if not top or top.isspace():
-        raise NoSeries("is empty. Check that it was saved.")
+        raise refusal(DataFault.NO_SERIES, "is empty.", "Check that it was saved.")
     separator, width = _separator(top)
     try:
         frame = _split(content, separator, width)
@@ -135,10 +144,14 @@ def _text_table(raw: bytes) -> Table:
         try:
             frame = _split(content, separator, width)
         except pd.errors.ParserError as error:
+            # pandas gives the row only in its message.
             row = re.search(r"row (\d+)", str(error))
-            raise InputError(
-                "has a quotation mark that is never closed. Close or remove it.",
+            raise refusal(
+                Fault.MALFORMED,
+                "has a quotation mark that is never closed.",
+                "Close or remove it.",
                 place=f"row {row[1]}" if row else None,
+                row=int(row[1]) if row else None,
             ) from None
     columns = [cells.to_numpy() for _, cells in frame.items()]
     return table_from(columns, separator, partial(_count_cells, content, separator, frame.size - len(frame)))

@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from calib.base.errors import InputError, setting, shorten
+from calib.base.errors import question, shorten
 from calib.data.meaning.dates import month_number
 from calib.data.meaning.headings import COUNT_WORDS, SUBGROUP_WORDS, heading_of, spaced
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.places import is_state, is_total, place_key, words_of
+from calib.data.messages import DataFault, key
 from calib.data.options import ReadOptions
 from calib.data.tables.column import Column
 from calib.data.tables.contents import holds_counts
@@ -52,10 +53,10 @@ def places_down(
     )
     if any(map(table.has, options.column)) or elsewhere or not of_places:
         return table
-    key = ("places", *(column.name for column in counts))
-    if key not in table.reshaped:
-        table.reshaped[key] = _places_stacked(table, counts, places)
-    return table.reshaped[key]
+    shape = ("places", *(column.name for column in counts))
+    if shape not in table.reshaped:
+        table.reshaped[shape] = _places_stacked(table, counts, places)
+    return table.reshaped[shape]
 
 
 def _is_grid(counts: list[Column]) -> bool:
@@ -93,11 +94,16 @@ def _places_stacked(table: Table, counts: list[Column], places: list[str]) -> Ta
         for place, column in zip(places, counts, strict=True)
         if place
     ]
-    ((_, key), times), *_ = Counter((measure, place_key(place)) for measure, place, _ in found).most_common(1)
+    ((_, commonest), times), *_ = Counter(
+        (measure, place_key(place)) for measure, place, _ in found
+    ).most_common(1)
     if times > 1:
-        place = next(place for place in places if place_key(place) == key)
-        raise InputError(
-            f"has {times} columns for {shorten(place)}. Keep one, or choose with {setting('column')}."
+        place = next(place for place in places if place_key(place) == commonest)
+        raise question(
+            DataFault.WHICH_COLUMN,
+            f"has {times} columns for {shorten(place)}.",
+            ("Keep one, or choose with ", key("column"), "."),
+            choices=[column.name for _, each, column in found if place_key(each) == commonest],
         )
     names = list(dict.fromkeys(place for _, place, _ in found))
     groups = {measure: [_blank(table)] * len(names) for measure, _, _ in found}
@@ -109,13 +115,13 @@ def _places_stacked(table: Table, counts: list[Column], places: list[str]) -> Ta
 
 
 def _stacked(
-    table: Table, key: str, labels: list[str], groups: dict[str, list[Column]], used: list[Column]
+    table: Table, heading: str, labels: list[str], groups: dict[str, list[Column]], used: list[Column]
 ) -> Table:
-    """Each group's columns end to end, beside a new column `key` that holds their `labels`."""
+    """Each group's columns end to end, beside a new column `heading` that holds their `labels`."""
     stacked = set(used)
     kept = [column for column in table.columns if column not in stacked]
     columns = [Column(column.name, column.texts, np.tile(column.codes, len(labels))) for column in kept]
-    columns.append(Column(key, labels, np.repeat(np.arange(len(labels)), len(table))))
+    columns.append(Column(heading, labels, np.repeat(np.arange(len(labels)), len(table))))
     for name, parts in groups.items():
         cells = np.concatenate([np.array(c.texts, dtype=object)[c.codes] for c in parts])
         columns.append(Column.of(name, cells))
@@ -134,22 +140,22 @@ def _times_stacked(table: Table) -> Table | None:
         "year": [i for i, name in enumerate(names) if is_year(name)],
     }
     roles = {column.heading.role for column in table.columns}
-    for key, positions in across.items():
-        if key == "year" and not roles & {"week", "month", "quarter"}:
+    for role, positions in across.items():
+        if role == "year" and not roles & {"week", "month", "quarter"}:
             continue
-        fewest = 1 if key in ("date", "year") else 3  # "May" alone may be a name.
-        if len(positions) >= fewest and (key == "date" or "date" not in roles):
+        fewest = 1 if role in ("date", "year") else 3  # "May" alone may be a name.
+        if len(positions) >= fewest and (role == "date" or "date" not in roles):
             timed = [table.columns[position] for position in positions]
             others = [_row_labels(column) for column in table.columns if column not in timed]
             # Any other numbers, such as a total for the row, are not counts by date.
             kept = [
                 c
                 for c in others
-                if c.heading.role not in ("date", key)
-                and (c.share(looks_like_number) <= 0.5 or (key != "date" and c.heading.role in TIME_ROLES))
+                if c.heading.role not in ("date", role)
+                and (c.share(looks_like_number) <= 0.5 or (role != "date" and c.heading.role in TIME_ROLES))
             ]
             labels = [re.sub("_", " ", column.name) for column in timed]
-            return _stacked(replace(table, columns=kept), key, labels, {"": timed}, [])
+            return _stacked(replace(table, columns=kept), role, labels, {"": timed}, [])
     return None
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from calib.base.arrays import Bools, Ints
-from calib.base.errors import InputError, shorten, suggest
+from calib.base.errors import Fault, nearest, refusal, shorten, suggest
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.headings import heading_of, is_summary, is_tag
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.period_codes import is_year_or_month
 from calib.data.meaning.places import is_state
+from calib.data.messages import DataFault
 from calib.data.tables.column import Cells, Column
 
 TIME_ROLES = ("date", "day", "week", "month", "quarter", "year")
@@ -20,14 +22,6 @@ _REGULAR = 0.6  # The share of steps of a day or a week that tells serial dates 
 _LABEL_COLUMNS = 4  # Before the dates there may be a province, a country and two coordinates.
 _FEW_SHORT_ROWS = 0.25  # If more rows than this share stop early, that is how the file is written.
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
-
-
-class NoSeries(InputError):
-    """A sheet holds no series, though another in its file may."""
-
-
-class NotHere(NoSeries):
-    """A sheet holds other series than the one asked for, which another sheet or file may hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +49,24 @@ class Table:
         found = [column for column in found if column.sample] or found
         if not found:
             names = [shorten(column.name) for column in self.columns if column.name]
-            advice = suggest(name, names, most=len(names))
-            if advice.startswith("Did"):
-                advice += f" Its columns are: {', '.join(names)}."
-            raise NotHere(f"has no column '{shorten(name)}'. {advice}", place=key)
+            advice = [suggest(name, names, most=len(names))]
+            if nearest(name, names):
+                advice.append(f"Its columns are: {', '.join(names)}.")
+            raise refusal(
+                DataFault.NOT_HERE,
+                f"has no column '{shorten(name)}'.",
+                *advice,
+                place=key,
+                name=name,
+                choices=names,
+            )
         if len(found) > 1:
-            raise InputError(f"has {len(found)} columns called '{shorten(name)}'. Rename all but one.")
+            raise refusal(
+                Fault.CONFLICT,
+                f"has {len(found)} columns called '{shorten(name)}'.",
+                "Rename all but one.",
+                name=name,
+            )
         return found[0]
 
     def take(self, rows: Ints) -> "Table":
@@ -69,6 +75,10 @@ class Table:
 
     def row(self, index: int) -> str:
         return f"row {self.row_numbers[index]}"
+
+    def cell(self, index: int, text: str) -> dict[str, Any]:
+        """As a finding's evidence: the row's number in the file, and the text that is at fault."""
+        return {"row": int(self.row_numbers[index]), "value": shorten(text)}
 
 
 def table_from(
@@ -80,7 +90,7 @@ def table_from(
     """
     top = [[cell.strip() for cell in row] for row in zip(*(c[:_HEADER_ROWS] for c in columns), strict=True)]
     if not any(any(row) for row in top):
-        raise NoSeries("is empty. Check that it was saved.")
+        raise refusal(DataFault.NO_SERIES, "is empty.", "Check that it was saved.")
     at = _header_row(top)
     names, first = ([""] * len(columns), 0) if at is None else _names(top, at)
     if at is not None and first < len(top) and _is_tags(top[first]):
@@ -89,7 +99,9 @@ def table_from(
     title = " ".join(cell for row in top[: at or 0] for cell in row if cell)
     table = Table(body, np.arange(first, len(columns[0])) + 1, separator, title)
     if not any(column.sample for column in body):
-        raise NoSeries("has headings but no rows. Check that the whole table was saved.")
+        raise refusal(
+            DataFault.NO_SERIES, "has headings but no rows.", "Check that the whole table was saved."
+        )
     if at is not None:
         _check_dates_across(table, at + 1)
         body = _without_overflow(table)
@@ -209,12 +221,15 @@ def _check_dates_across(table: Table, row: int) -> None:
         if column.share(looks_like_number) < 0.5:
             continue
         if column.name[:1].isdecimal() and column.heading.role == "value" and not column.heading.says_total:
-            problem = f"'{shorten(column.name)}' is not a date, as the headings beside it are. Correct it."
+            statement = f"'{shorten(column.name)}' is not a date, as the headings beside it are."
+            remedy = "Correct it."
         elif not column.name and position < dated[-1]:
-            problem = "has counts with no date above them. Give each date one column, and each measure a row."
+            statement = "has counts with no date above them."
+            remedy = "Give each date one column, and each measure a row."
         else:
             continue
-        raise InputError(problem, place=f"row {row}, column {position + 1}")
+        place = f"row {row}, column {position + 1}"
+        raise refusal(Fault.MALFORMED, statement, remedy, place=place, row=row, value=column.name)
 
 
 def _without_overflow(table: Table) -> list[Column]:
@@ -229,10 +244,13 @@ def _without_overflow(table: Table) -> list[Column]:
         if spilt.any():
             spilt &= np.any([column.where(_is_data) for column in table.columns[:width]], axis=0)
         if spilt.any():
-            raise InputError(
-                "has more cells than there are headings. Add the missing heading, or put quotation marks "
-                'round any cell that holds the separator, as in "1,234".',
+            raise refusal(
+                Fault.MALFORMED,
+                "has more cells than there are headings.",
+                "Add the missing heading, or put quotation marks round any cell that holds the separator, "
+                'as in "1,234".',
                 place=table.row(int(spilt.argmax())),
+                row=int(table.row_numbers[spilt.argmax()]),
             )
     return table.columns[:width]
 
@@ -253,8 +271,13 @@ def _check_short_rows(table: Table, ends_empty: Bools, count_cells: Callable[[],
         cells = [column.text(row) for column in table.columns[: length[row]]]
         fits_the_end = looks_like_number(cells[-1]) == table.columns[-1].mostly(looks_like_number)
         if cells[-1] and fits_the_end and any(map(_is_data, cells)) and not is_summary(cells[0]):
-            raise InputError(
+            raise refusal(
+                Fault.MALFORMED,
                 f"has {len(cells)} cells under {len(table.columns)} headings, so its values may be in the "
-                "wrong columns. Add a separator where the cell is missing.",
+                "wrong columns.",
+                "Add a separator where the cell is missing.",
                 place=table.row(row),
+                row=int(table.row_numbers[row]),
+                cells=len(cells),
+                headings=len(table.columns),
             )

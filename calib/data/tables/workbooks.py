@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, refusal
 from calib.data.tables import limits
 from calib.data.tables.column import cell_text
 from calib.data.tables.table import Table, table_from
@@ -20,7 +20,6 @@ from calib.data.tables.table import Table, table_from
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
-_UNREADABLE = "is not a workbook that can be read; it may have a password. Save the table as CSV or xlsx."
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,8})"[^>/]*>')
 _ERROR_CELL = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,8})"[^>]* t="e"[^>/]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>([^<]+)'
@@ -40,7 +39,7 @@ def worksheets(raw: bytes, archive: zipfile.ZipFile | None) -> dict[str, Callabl
         try:
             rows = _rows(workbook.get_sheet_by_name(name))
         except calamine.CalamineError:
-            raise InputError(_UNREADABLE) from None
+            raise _unreadable() from None
         columns = [np.array(list(map(cell_text, cells)), dtype=object) for cells in zip(*rows, strict=True)]
         for (row, column), text in errors.get(name, {}).items():
             if row < len(rows) and column < len(columns):
@@ -50,8 +49,16 @@ def worksheets(raw: bytes, archive: zipfile.ZipFile | None) -> dict[str, Callabl
     try:
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
     except calamine.CalamineError:
-        raise InputError(_UNREADABLE) from None
+        raise _unreadable() from None
     return {name: partial(load, name) for name in workbook.sheet_names}
+
+
+def _unreadable() -> InputError:
+    return refusal(
+        Fault.UNREADABLE,
+        "is not a workbook that can be read; it may have a password.",
+        "Save the table as CSV or xlsx.",
+    )
 
 
 def _rows(sheet: "CalamineSheet") -> list[list]:
@@ -62,9 +69,11 @@ def _rows(sheet: "CalamineSheet") -> list[list]:
         with suppress(OverflowError):
             for _ in sheet.iter_rows():
                 readable += 1
-        raise InputError(
+        raise refusal(
+            Fault.MALFORMED,
             "has a number that is formatted as a time, and is too large to be one. Format it as a number.",
             place=f"row {readable + 1}",
+            row=readable + 1,
         ) from None
 
 
@@ -78,7 +87,7 @@ def _errors_by_sheet(archive: zipfile.ZipFile) -> dict[str, _Errors]:
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
         sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
     except (KeyError, ElementTree.ParseError):
-        raise InputError(_UNREADABLE) from None
+        raise _unreadable() from None
     by_link = {link.get("Id"): by_file.get(PurePosixPath(link.get("Target", "")).name, {}) for link in links}
     return {
         sheet.get("name", ""): by_link.get(link, {})

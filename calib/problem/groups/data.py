@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from calib.base.errors import InputError, located, suggest
+from calib.base.findings import Finding
 from calib.base.words import some_of
-from calib.data.contacts import contacts_from, reciprocity_warnings, rows_of
+from calib.data.contacts import contacts_from, reciprocity_findings, rows_of
 from calib.data.groups import Choices, group_choices
 from calib.data.meaning.places import is_state, state_populations
-from calib.data.series import Finding, Series, count_text
+from calib.data.series import Series, count_text
 from calib.model.hosts import reservoir
 from calib.problem.entries import read_entries, reading_entry
 from calib.problem.fit import Fit
@@ -66,7 +67,7 @@ def read_groups(fit: Fit, before: Mapping[str, Series], hindsight: bool) -> tupl
     with located(*((entry.mixing,) if isinstance(entry.mixing, str) else (fit.origin, "groups.mixing"))):
         rows = rows_of(entry.mixing, fit.folder) if isinstance(entry.mixing, str) else entry.mixing
         contacts = contacts_from(rows, [*populations])
-    groups.warnings.extend(reciprocity_warnings(contacts, np.array([*populations.values()])))
+    groups.warnings.extend(map(str, reciprocity_findings(contacts, np.array([*populations.values()]))))
     return series, inputs, replace(groups, contacts=contacts.tolist())
 
 

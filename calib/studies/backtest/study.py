@@ -184,7 +184,7 @@ def _known_at(whole: Fit, origins: list[float]) -> tuple[dict[float, Fit], dict[
             fit = with_data(whole.override(until=whole.clock.typed(origin - whole.clock.dated)))
             known.setdefault(fit.horizon, fit)
         except InputError as error:
-            failed[origin] = Failure(str(error))
+            failed[origin] = Failure(error.finding)
     return known, failed
 
 

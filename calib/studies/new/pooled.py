@@ -1,17 +1,21 @@
 """Make a first fit file into one that pools every place in its data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import tomlkit
 
-from calib.base.errors import InputError, argument, suggest
+from calib.base.errors import Fault, InputError, refusal, suggest
+from calib.base.findings import Finding, warning
 from calib.base.tomlfile import validate
+from calib.base.voices import Option
 from calib.base.words import some_of
-from calib.data.meaning.places import is_state, place_key, population_of
+from calib.data.meaning.headings import SITE_WORDS, word_set
+from calib.data.meaning.places import is_state, place_key, population_of, words_of
 from calib.data.options import ReadOptions
-from calib.data.read import places_in
+from calib.data.read import headed_places_in
 from calib.data.series import Series
 from calib.model.expression import names_in, parse_expression
 from calib.model.model import Model
@@ -22,36 +26,78 @@ from calib.problem.parameters.priors import parse_prior
 
 MOST_KNOTS = 600  # Of all places together: a few minutes' work.
 SPREAD, NOISE_SPREAD = "lognormal(0.2, 0.7)", 0.5  # As in the shipped fit of Nigeria's states.
+_POPULATIONS = Option("populations", flag="populations")
+_STATE_WORDS = word_set("state states etat")
+_AREA_WORDS = SITE_WORDS | word_set("lga lgas local council ward wards city facility")
 
 
 def places_of(
     source: Any, reading: Mapping[str, Any], populations: Mapping[str, float], population: float | None
-) -> dict[str, float]:
-    """Each place in the data, with its population."""
-    for name in [
-        name for name, given in (("place", reading.get("place")), ("population", population)) if given
-    ]:
-        raise InputError(
-            f"is for one place. Leave it out, or {argument('all_places')}.", place=argument(name)
+) -> tuple[dict[str, float], list[Finding]]:
+    """Each place in the data with its population, and what had to be assumed."""
+    if reading.get("place") or population:
+        option = Option("place" if reading.get("place") else "population")
+        raise refusal(
+            Fault.CONFLICT,
+            "is for one place.",
+            ("Leave it out, or ", Option("all_places"), "."),
+            place=option,
         )
-    places = places_in(source, validate(reading, ReadOptions, None))
+    headings = headed_places_in(source, validate(reading, ReadOptions, None))
+    places = list(headings)
     if len(places) < 2:
-        raise InputError("needs data that name several places. Leave it out.", place=argument("all_places"))
+        raise refusal(
+            Fault.UNSUITED,
+            "needs data that name several places.",
+            "Leave it out.",
+            place=Option("all_places"),
+            places=places,
+        )
     given = {place_key(name): checked_population(people) for name, people in populations.items()}
-    for name in [name for name in populations if place_key(name) not in map(place_key, places)]:
-        raise InputError(
-            f"the data have no {name}. {suggest(name, places)}",
-            place=argument("populations", flag="populations"),
+    absent = [name for name in populations if place_key(name) not in map(place_key, places)]
+    if absent:
+        raise refusal(
+            Fault.UNKNOWN_NAME,
+            f"the data have no {absent[0]}.",
+            suggest(absent[0], places),
+            place=_POPULATIONS,
+            name=absent[0],
+            choices=places,
         )
-    # An area may have a state's name, so a state's population serves only among states.
-    usual = population_of if all(map(is_state, places)) else lambda _: None
-    found = {name: given.get(place_key(name)) or usual(name) for name in places}
-    if unknown := [name for name, people in found.items() if not people]:
-        example = f'{argument("populations", flag="populations")} "{unknown[0]}=N"'
-        raise InputError(
-            f"calib does not know the population of {some_of(unknown)}. Give each, as {example}."
-        )
-    return {name: float(people or 0) for name, people in found.items()}
+    lacking = [name for name in places if place_key(name) not in given]
+    states = [name for name in lacking if is_state(name) and _lists_states(headings[name], places)]
+    unknown = [name for name in lacking if name not in states]
+    if unknown:
+        raise _unknown_populations(unknown)
+    found = {name: float(given.get(place_key(name)) or population_of(name) or 0) for name in places}
+    others = [name for name in places if not is_state(name)]
+    return found, [_taken_for_states(states, others)] if states and others else []
+
+
+def _lists_states(heading: str, places: Sequence[str]) -> bool:
+    """An area may have a state's name. The column's heading tells them apart, or else the other names do."""
+    words = set(words_of(heading))
+    says_states, says_areas = bool(words & _STATE_WORDS), bool(words & _AREA_WORDS)
+    if says_states != says_areas:
+        return says_states
+    return 2 * sum(map(is_state, places)) > len(places)
+
+
+def _unknown_populations(places: list[str]) -> InputError:
+    statement = f"calib does not know the population of {some_of(places)}."
+    namesakes = [name for name in places if is_state(name)]
+    if namesakes:
+        statement += f" The file seems to list smaller areas, so no state's is used for {some_of(namesakes)}."
+    remedy = ("Give each, as ", replace(_POPULATIONS, value={places[0]: "N"}), ".")
+    return refusal(Fault.MISSING, statement, remedy, places=places, namesakes=namesakes)
+
+
+def _taken_for_states(states: list[str], others: list[str]) -> Finding:
+    statement = (
+        f"The state's population is used for {some_of(states)}, though the file also lists {some_of(others)}."
+    )
+    remedy = ("If a smaller area of the same name is meant, give its own with ", _POPULATIONS, ".")
+    return warning("taken for states", statement, remedy, states=states, others=others)
 
 
 def pooled(text: str, places: Mapping[str, float], series: Series, model: Model, days: float | None) -> str:

@@ -16,5 +16,7 @@ def shipped() -> pd.DataFrame:
         for kind in kinds
         for name in shipped_names(kind)
     ]
-    rows += [("data", one.name, one.about + " (to download)" * (not one.embedded)) for one in entries()]
+    rows += [
+        ("data", one.name, one.about if one.embedded else f"{one.about} (to download)") for one in entries()
+    ]
     return pd.DataFrame(rows, columns=["kind", "name", "about"])

@@ -1,7 +1,6 @@
 """`calib.new`: a first fit file, for a model and a data file."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -13,12 +12,22 @@ import pandas as pd
 import sympy
 
 from calib.base.clock import EPOCH, Clock, Day
-from calib.base.errors import InputError, TrustWarning, argument, listing, located, suggest
+from calib.base.errors import (
+    Fault,
+    InputError,
+    listing,
+    located,
+    refusal,
+    suggest,
+    warn,
+)
 from calib.base.files import Location, write_all
+from calib.base.findings import warning
 from calib.base.locations import FIT_FILE, MODEL_FILE
 from calib.base.tomlfile import validate
+from calib.base.voices import Option, worded
+from calib.data.messages import DataFault
 from calib.data.options import ReadOptions
-from calib.data.periods.kinds import ambiguous_kind
 from calib.data.read import read_series
 from calib.data.series import Series, date_of, days_text, in_brief
 from calib.data.sources.frames import frame_csv
@@ -30,7 +39,7 @@ from calib.problem.disease import disease_text, parse_disease
 from calib.problem.observation.series import first_cases
 from calib.problem.overrides import checked_population
 from calib.studies.new.estimates import Known, estimates
-from calib.studies.new.lines import prior_line, quoted, remark
+from calib.studies.new.lines import in_file_words, note_line, prior_line, quoted, remark
 from calib.studies.new.pooled import places_of, pooled
 
 EXAMPLE_DATA = "ncdc-nigeria-daily"
@@ -79,7 +88,14 @@ def new(
     """
     folder = Path(folder).expanduser()
     if event not in (None, *EVENTS):
-        raise InputError(f"unknown event. {suggest(str(event), EVENTS)}", place=argument("event"))
+        raise refusal(
+            Fault.UNKNOWN_NAME,
+            "unknown event.",
+            suggest(str(event), EVENTS),
+            place=Option("event"),
+            value=str(event),
+            choices=list(EVENTS),
+        )
     known = replace(_known(folder, disease, generation_time, immune, population), seasons=seasons)
     model = known.disease.model if known.disease and model is _SEIR else model
     loaded, note = load_model(model), known.disease.note if known.disease else ""
@@ -89,7 +105,7 @@ def new(
         note = "The disease's generation time is from person to person, so this model keeps its own rates."
     reading = {key: value for key, value in reading.items() if value is not None}
     source = EXAMPLE_DATA if data is None else data
-    places = places_of(source, reading, populations or {}, population) if all_places else {}
+    places, assumed = places_of(source, reading, populations or {}, population) if all_places else ({}, [])
     known = replace(known, population=sum(places.values()) / len(places)) if places else known
     whole, observable = _read(source, reading | ({"place": "all"} if places else {}), loaded)
     whole = _between(whole, start, end)
@@ -111,7 +127,8 @@ def new(
         "format = 1",
         f"title = {quoted(folder.resolve().name)}",
         f"model = {quoted(model_file)}",
-        *([remark(f"Note: {note}").lstrip()] if note else []),
+        *([note_line(note)] if note else []),
+        *(note_line(worded(finding.statement)) for finding in assumed),
         *_window(loaded, series, whole, start is not None, end is not None),
         *estimates(loaded, series, known),
         *_observation(observable, series, data_file),
@@ -122,8 +139,14 @@ def new(
     texts[FIT_FILE] = pooled(text, places, series, loaded, known.days) if places else text
     for name in texts:
         if (folder / name).exists():
-            raise InputError("already exists, and is not overwritten. Choose another folder.", folder / name)
+            raise refusal(
+                Fault.CONFLICT,
+                "already exists, and is not overwritten.",
+                "Choose another folder.",
+                source=folder / name,
+            )
     write_all(folder, texts)
+    warn(*assumed, stacklevel=2)
     return folder / FIT_FILE
 
 
@@ -131,8 +154,10 @@ def _known(
     folder: Path, disease: Location | None, generation_time: Any, immune: Any, population: float | None
 ) -> Known:
     if immune is not None and not (isinstance(immune, int | float) and 0 <= immune < 1):
-        raise InputError("should be a share below 1, such as 0.8 for 80%.", place=argument("immune"))
-    with located(None, argument("disease")):
+        raise refusal(
+            Fault.OUT_OF_RANGE, "should be a share below 1, such as 0.8 for 80%.", place=Option("immune")
+        )
+    with located(None, Option("disease")):
         found = None if disease is None else parse_disease(disease_text(disease))
     return Known(
         None if disease is None else _from(folder, os.fspath(disease)),
@@ -147,7 +172,12 @@ def _read(source: Any, reading: dict[str, Any], model: "Model") -> tuple[Series,
     """The series, and the observable that it measures."""
     observables = model.observables
     if not observables:
-        raise InputError("has nothing to compare with data. Add an [observables] table.", model.origin)
+        raise refusal(
+            Fault.MISSING,
+            "has nothing to compare with data.",
+            "Add an [observables] table.",
+            source=model.origin,
+        )
     wanted: list[Any] = [
         name
         for name in (reading.get("measure"), *listing(reading.get("column")), "cases")
@@ -160,7 +190,7 @@ def _read(source: Any, reading: dict[str, Any], model: "Model") -> tuple[Series,
                 source, options, default_measure=name, default_level=observables[name].is_level
             )
         except InputError as error:
-            if error.problem == ambiguous_kind().problem:
+            if error.kind == DataFault.NEW_OR_CUMULATIVE:
                 raise  # As a level they would be read, and wrongly.
             failures.append(error)
             continue
@@ -168,35 +198,46 @@ def _read(source: Any, reading: dict[str, Any], model: "Model") -> tuple[Series,
             name in wanted or not failures or series.is_level
         ):
             if not series.value.any():
-                raise InputError("has only zeros. Choose another place or column.", series.label)
+                raise refusal(
+                    Fault.UNSUITED, "has only zeros.", "Choose another place or column.", source=series.label
+                )
             return series, name
-    advice = f"Check {argument('kind')} and {argument('model')}."
-    raise (
-        failures[0]
-        if failures
-        else InputError(f"holds levels and the model only counts, or the reverse. {advice}", series.label)
+    if failures:
+        raise failures[0]
+    raise refusal(
+        Fault.CONFLICT,
+        "holds levels and the model only counts, or the reverse.",
+        ("Check ", Option("kind"), " and ", Option("model"), "."),
+        source=series.label,
+        is_level=series.is_level,
     )
 
 
 def _between(series: Series, start: Day | None, end: Day | None) -> Series:
     clock, times = Clock(EPOCH if series.dated else 0.0), {"start": -np.inf, "end": np.inf}
     for name, day, time_of in (("start", start, clock.beginning_of), ("end", end, clock.end_of)):
-        with located(None, argument(name)):
+        with located(None, Option(name)):
             times[name] = times[name] if day is None else time_of(day)
-            if not (inside := series.between(*times.values())).value.any():
+            inside = series.between(*times.values())
+            if not inside.value.any():
                 covered = days_text(series.begin[0], series.end[-1], series.dated)
-                raise InputError(f"leaves no cases to fit: the data cover {covered}. Change it.")
+                raise refusal(
+                    Fault.OUT_OF_RANGE,
+                    f"leaves no cases to fit: the data cover {covered}.",
+                    "Change it.",
+                    covered=covered,
+                )
     return series if start is None and end is None else inside
 
 
 def _check_size(series: Series, known: Known) -> None:
     counted = series.value.max() if series.is_level else series.value.sum()
-    if known.population and counted > (people := known.population * (1 - (known.immune or 0))):
-        warnings.warn(
-            f"The data count {counted:,.0f}, but only {people:,.0f} people can be infected. Check the "
-            "population, the share immune, and whether the numbers are running totals.",
-            TrustWarning,
-            3,
+    people = (known.population or 0) * (1 - (known.immune or 0))
+    if people and counted > people:
+        statement = f"The data count {counted:,.0f}, but only {people:,.0f} people can be infected."
+        remedy = "Check the population, the share immune, and whether the numbers are running totals."
+        warn(
+            warning("too many cases", statement, remedy, counted=float(counted), people=people), stacklevel=3
         )
 
 
@@ -231,10 +272,10 @@ def _observation(observable: str, series: Series, data: str) -> list[str]:
         prior_line(f"{observable}_{key}", median, 1),
         "",
         f"[observe.{observable}]" + remark(f"Reads {series.description}."),
-        *(remark(f"Note: {each}").lstrip() for each in in_brief(series.findings)),
+        *map(note_line, in_brief(series.findings, in_file_words)),
         "# These keys say how the file is read, so that a longer one is read the same way.",
         *(f"{name} = {quoted(each)}" for name, each in {"data": data, **settings}.items()),
-        *([by_day if series.arrivals and series.dated else by_week] * bool(daily)),
+        *([by_day if series.arrivals and series.dated else by_week] if daily else []),
         f'noise = "{noise}"',
         f'{key} = "{observable}_{key}"',
     ]
@@ -243,8 +284,10 @@ def _observation(observable: str, series: Series, data: str) -> list[str]:
 def _dating(model: Model, observable: str, series: Series, known: Known, event: str | None) -> list[str]:
     if event == "infection":
         if series.is_level or not model.infections:
-            raise InputError(
-                "needs counts, and a model in which people are infected.", place=argument("event")
+            raise refusal(
+                Fault.UNSUITED,
+                "needs counts, and a model in which people are infected.",
+                place=Option("event"),
             )
         return [f"flows = {quoted(model.infections)}  # The counts are dated by infection.", "delay = 0"]
     if not (known.disease and known.disease.delay) or observable != "cases" or series.is_level:
@@ -258,13 +301,15 @@ def _dating(model: Model, observable: str, series: Series, known: Known, event: 
 
 
 def _forecast(has_path: bool, is_seasonal: bool) -> list[str]:
-    return [
+    lines = [
         "",
         "# Forecasts are an average of these. `calib forecast --member model` gives the model's own.",
         "[forecast]",
         f'members = ["model", "{"seasonal" if is_seasonal else "trend"}"]',
-        *["half_life = 14  # Days in which the model's growth or decline halves, after the data."] * has_path,
     ]
+    if has_path:
+        lines.append("half_life = 14  # Days in which the model's growth or decline halves, after the data.")
+    return lines
 
 
 def _from(folder: Path, name: str) -> str:

@@ -1,0 +1,60 @@
+"""The kinds of refusal and question that reading has of its own, and how a message names a setting."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+from calib.base.errors import InputError
+from calib.base.voices import Option
+from calib.data.reading import one_or_list
+
+Parts = tuple[str | Option, ...]
+
+
+class DataFault(StrEnum):
+    NO_SERIES = "no series"  # A sheet holds none, though another in its file may.
+    NOT_HERE = "not here"  # It holds others than the one asked for, which another sheet or file may hold.
+    # The rest are questions. Where the answers can be listed, their evidence has them as `choices`.
+    WHICH_SHEET = "which sheet"
+    WHICH_COLUMN = "which column"
+    WHICH_PLACE = "which place"
+    WHICH_ROWS = "which rows"  # Those of one date may be groups, repeats, editions, cases or a total.
+    WHICH_DATES = "which dates"  # Of several columns.
+    WHICH_DATE_ORDER = "which date order"
+    WHICH_DECIMAL_MARK = "which decimal mark"
+    WHICH_KIND = "which kind"  # What the file says of it is at odds, or there is only one value.
+    NEW_OR_CUMULATIVE = "new or cumulative"  # Nothing in the file says.
+
+
+def lacks_series(error: InputError) -> bool:
+    """Whether another sheet may hold what this one does not."""
+    return error.kind in (DataFault.NO_SERIES, DataFault.NOT_HERE)
+
+
+def key(name: str) -> Option:
+    """A reading setting, which is both a flag and a key of the fit file.
+
+    Where a sentence goes on to give a value, make that a part of its own, as in
+    `(key("weeks"), " to ", '"iso"')`. The page can then put the choice's label there.
+    """
+    return Option(name, is_key=True)
+
+
+def where_option(heading: str, *values: str) -> Option:
+    """Keeps the rows with any of these values."""
+    return Option("where", {heading: one_or_list(list(values))})
+
+
+def separated(parts: Iterable[str | Option], separator: str) -> Parts:
+    """As `str.join`, with the options still data."""
+    return tuple(each for part in parts for each in (separator, part))[1:]
+
+
+def choose_with(name: str, values: Iterable[str]) -> Parts:
+    """A sentence with what to type for each of the candidates."""
+    choices = [Option(name, value) for value in values]
+    return "Choose with ", key(name), ": ", *separated(choices, " or " if len(choices) == 2 else ", "), "."
+
+
+def changed_by(name: str) -> Parts:
+    """The remedy for a treatment that was not wanted."""
+    return "To change that, set ", key(name), "."
