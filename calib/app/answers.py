@@ -9,7 +9,12 @@ from typing import Any, Generic, TypeVar
 
 from shiny import Outputs, render, ui
 
-from calib.base.errors import InputError, TrustWarning, naming_flags
+from calib.app.jobs import error_finding, warned
+from calib.app.layout import FITTING
+from calib.app.voice import PageVoice
+from calib.base.errors import Fault, InputError, TrustWarning, refusal, shorten
+from calib.base.findings import Finding
+from calib.base.voices import Option, speaking
 
 Value = TypeVar("Value")
 
@@ -19,11 +24,14 @@ class Answer(Generic[Value]):
     value: Value | None = None
     error: str = ""
     warnings: tuple[str, ...] = ()
+    named: tuple[str, ...] = ()  # The controls that the error names, in its order.
 
     def controls(self, among: Collection[str]) -> list[str]:
-        """Those that the error names, by their flags or their keys, in its order."""
-        named = (flag or key for flag, key in re.findall(r"--([a-z-]+)|`(\w+)`", self.error))
-        return [*dict.fromkeys(key for each in named if (key := each.replace("-", "_")) in among)]
+        return [each for each in self.named if each in among]
+
+
+def refused(finding: Finding, voice: PageVoice, scratch: Path | None = None) -> Answer[Any]:
+    return Answer(error=_without(scratch, voice.words(finding)), named=tuple(voice.ids(finding)))
 
 
 def show_errors(
@@ -41,32 +49,34 @@ def show_errors(
         beside(control)
 
 
-def ask(question: Callable[[], Value], scratch: Path | None = None) -> Answer[Value]:
-    """Messages are the command line's, less the folder `scratch`, which means nothing to a reader."""
-
-    def plain(message: object) -> str:
-        return (
-            re.sub(re.escape(str(scratch)) + r"[^ ,:]*[/\\]", "", str(message)) if scratch else str(message)
-        )
-
-    with naming_flags(), warnings.catch_warnings(record=True) as caught:
+def ask(
+    question: Callable[[], Value], scratch: Path | None = None, voice: PageVoice = FITTING
+) -> Answer[Value]:
+    """Messages are in the page's words, less the folder `scratch`, which means nothing to a reader."""
+    with speaking(voice), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TrustWarning)
         try:
             value = question()
         except (InputError, OSError) as error:
-            return Answer(error=plain(error))
-    return Answer(
-        value, "", tuple(dict.fromkeys(plain(w.message) for w in caught if w.category is TrustWarning))
-    )
+            return refused(error_finding(error), voice, scratch)
+    said = (_without(scratch, voice.words(finding)) for finding in warned(caught))
+    return Answer(value, warnings=tuple(dict.fromkeys(said)))
+
+
+def _without(folder: Path | None, message: str) -> str:
+    return re.sub(re.escape(str(folder)) + r"[^ ,:]*[/\\]", "", message) if folder else message
 
 
 def alert(message: str, tone: str = "bad") -> ui.Tag | None:
     return ui.div(message, class_=f"message {tone}", role="alert") if message else None
 
 
-def number(text: str, flag: str) -> float | None:
+def number(text: str, option: str) -> float | None:
     """As typed in a box. None if that is empty."""
     try:
         return float(re.sub(r"[, ](?=\d{3}\b)", "", text).strip().removesuffix("%")) if text.strip() else None
     except ValueError:
-        raise InputError(f"'{text[:60]}' is not a number. Write it in digits.", place=f"--{flag}") from None
+        statement = f"'{shorten(text)}' is not a number."
+        raise refusal(
+            Fault.MALFORMED, statement, "Write it in digits.", place=Option(option), value=text
+        ) from None

@@ -13,14 +13,14 @@ from calib.app.answers import Answer, alert, ask, number, show_errors
 from calib.app.data_step import DataStep
 from calib.app.folders import kept, new_analysis
 from calib.app.layout import ASSUMING, EACH, days_written
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, refusal
 from calib.problem.fit import Fit
 from calib.problem.read import gather
 from calib.studies.new.assumptions import Assumption, assumptions_of
 
 
 def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
-    refusal = reactive.value("")
+    objection = reactive.value("")
 
     def options() -> dict[str, Any]:
         given = data.settings() | {
@@ -61,7 +61,7 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
     @reactive.effect
     def _name_days() -> None:
         series = data.read().value
-        ui.update_text("start", label=f"First day, {days_written(not series or series.dated)}")
+        ui.update_text("start", label=f"{ASSUMING['start']}, {days_written(not series or series.dated)}")
 
     @render.ui
     def assumed() -> ui.TagChild:
@@ -81,19 +81,17 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
 
     @render.ui
     def fit_message() -> ui.Tag | None:
-        return alert(refusal())
+        return alert(objection())
 
     @reactive.effect
     @reactive.event(draft)
     def _changed() -> None:
-        refusal.set("")
+        objection.set("")
 
     def begin() -> None:
         if not draft().value:
-            raise InputError(
-                "Nothing can be fitted yet. "
-                + ("Mend what the message says." if draft().error else "Choose your data in step 1.")
-            )
+            remedy = "Mend what the message says." if draft().error else "Choose your data in step 1."
+            raise refusal(Fault.MISSING, "Nothing can be fitted yet.", remedy)
         source, folder = data.source(), new_analysis(input.name() or Path(data.source()).stem)
         try:
             path = calib.new(
@@ -102,14 +100,15 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
                 **options(),
             )
             jobs.start(jobs.Job("fit", str(path)))
-        except InputError:
+        except (InputError, OSError):
             shutil.rmtree(folder, ignore_errors=True)
             raise
 
     @reactive.effect(priority=-1)
     @reactive.event(input.fit)
     def _fit() -> None:
-        refusal.set(error := ask(begin).error)
+        error = ask(begin).error
+        objection.set(error)
         if not error:
             ui.update_navset("step", selected="result")
 

@@ -9,7 +9,7 @@ from shiny import Inputs, Outputs, reactive, render, ui
 
 from calib.app.answers import Answer, ask, show_errors
 from calib.app.folders import kept
-from calib.app.layout import AUTOMATIC, EACH, READING, TOGETHER
+from calib.app.layout import AUTOMATIC, EACH, FITTING, READING, SEVERAL_PLACES, TOGETHER
 from calib.base.tomlfile import validate
 from calib.base.words import capital
 from calib.data.alternatives import alternatives
@@ -57,10 +57,13 @@ class DataStep:
 
         @render.ui
         def settings_shown() -> ui.Tag:
-            keys = READING if input.every_setting() else [*self.settings(), *self.read().controls(READING)]
+            series = self.read().value
+            noted = [key for each in (series.findings if series else ()) for key in FITTING.ids(each)]
+            named = [*self.settings(), *self.read().controls(READING), *dict.fromkeys(noted)]
+            keys = READING if input.every_setting() else named
             keys = [
                 *keys,
-                *["kind"] * bool(self.read().value),
+                *(["kind"] if series else []),
                 *(key for key in ("sheet", "column") if len(self._found()[key]) > 1),
             ]
             return ui.tags.style("".join(f"#{key}_box {{ display: block }}" for key in keys))
@@ -109,7 +112,7 @@ class DataStep:
             key: {**AUTOMATIC, **{each: each for each in found[kind]}} for key, kind in _FROM_FILE.items()
         }
         choices["where"] = {each: each.replace("=", " is ", 1) for each in found["where"]}
-        several = {TOGETHER: "All, added up", EACH: "All, side by side"} if len(found["place"]) > 1 else {}
+        several = SEVERAL_PLACES if len(found["place"]) > 1 else {}
         choices["place"] = {
             "": "Choose" if several else "As the file has it",
             **several,
@@ -124,8 +127,8 @@ class DataStep:
 
 
 def _described(series: Series) -> ui.TagList:
-    faults = in_brief(series.findings) or ["None was found."]
-    every = [ui.tags.li(each.message) for each in series.findings]
+    faults = in_brief(series.findings, FITTING.words) or ["None was found."]
+    every = [ui.tags.li(FITTING.words(each)) for each in series.findings]
     choices = [
         f"{capital(each.about)}: {each.value}, because {each.evidence}."
         for each in (series.reading.choices if series.reading else ())

@@ -2,12 +2,14 @@
 
 import itertools
 import json
+import os
 import re
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
-from calib.base.files import slug, writing
+from calib.base.files import discard, slug, writing
 from calib.base.locations import FIT_FILE, MODEL_FILE
 from calib.data.tables.limits import check_size
 from calib.runs.folder import RECORD, RUNS, SUMMARY
@@ -25,17 +27,28 @@ def kept(upload: Path, name: str, folder: Path) -> Path:
     stem = (
         f"data_{stem}" if _DEVICES.match(given.name) or given.name.lower() in (FIT_FILE, MODEL_FILE) else stem
     )
-    paths = (folder / f"{stem}{f'-{count}' * (count > 1)}{suffix}" for count in itertools.count(1))
+    paths = (folder / f"{each}{suffix}" for each in _numbered(stem))
+    copy = next(path for path in paths if not os.path.lexists(path))
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        return Path(shutil.copyfile(upload, next(path for path in paths if not path.exists())))
+        try:
+            shutil.copyfile(upload, copy)
+        except OSError:
+            discard(copy)
+            raise
+    return copy
+
+
+def _numbered(stem: str) -> Iterator[str]:
+    yield stem
+    yield from (f"{stem}-{count}" for count in itertools.count(2))
 
 
 def new_analysis(name: str) -> Path:
     """A folder that is not yet there."""
     stem = slug(name)[:LONGEST_NAME] or "outbreak"
     stem = f"{stem}-fit" if _DEVICES.match(stem) else stem
-    names = (stem + f"-{count}" * (count > 1) for count in itertools.count(1))
+    names = _numbered(stem)
     return next(
         ANALYSES / each for each in names if not ((ANALYSES / each).exists() or (RUNS / each).exists())
     )

@@ -5,9 +5,10 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -15,9 +16,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 import calib
-from calib.base.errors import InputError, TrustWarning, naming_flags
-from calib.base.files import discard, write
+from calib.base.errors import Fault, InputError, TrustWarning, refusal
+from calib.base.files import discard, plain, write
+from calib.base.findings import Finding, warning
 from calib.base.progress import POLL_SECONDS
+from calib.base.voices import on_command_line, speaking
 from calib.runs.folder import RUNS
 
 STATUS, STOP, LOCK, LOG = (RUNS / ".page" / name for name in ("job.json", "stop", "job.lock", "log.txt"))
@@ -35,18 +38,46 @@ class Job:
     share: float | None = None
     ended: bool = False
     run: str = ""  # The finished one.
-    error: str = ""
-    warnings: list[str] = field(default_factory=list)
+    error: Finding | None = None
+    warnings: list[Finding] = field(default_factory=list)  # Those that the run does not keep.
 
     def save(self) -> None:
-        write(STATUS, json.dumps(asdict(self)))
+        findings = {
+            "error": self.error.to_dict() if self.error else None,
+            "warnings": [each.to_dict() for each in self.warnings],
+        }
+        write(STATUS, json.dumps(vars(self) | plain(findings)))
+
+    @staticmethod
+    def load() -> "Job":
+        job = Job(**json.loads(STATUS.read_bytes()))
+        return replace(
+            job, error=_finding(job.error) if job.error else None, warnings=[*map(_finding, job.warnings)]
+        )
+
+
+def _finding(stored: Any) -> Finding:
+    """Up to calib 1.1, a job kept only the words."""
+    return Finding("message", stored) if isinstance(stored, str) else Finding.from_dict(stored)
+
+
+def error_finding(error: InputError | OSError) -> Finding:
+    if isinstance(error, InputError):
+        return error.finding
+    return refusal("system", str(error), errno=error.errno).finding
+
+
+def warned(caught: Iterable[warnings.WarningMessage]) -> list[Finding]:
+    """The findings of the `TrustWarning`s among them."""
+    issued = [each.message for each in caught if isinstance(each.message, TrustWarning)]
+    return [each.finding or warning("message", str(each)) for each in issued]
 
 
 def start(job: Job) -> None:
     if (last := latest()) and last.ended:
         _await_exit()
     if is_running():
-        raise InputError("Another fit is under way. Wait for it, or stop it.")
+        raise refusal(Fault.CONFLICT, "Another fit is under way.", "Wait for it, or stop it.")
     discard(STOP)
     job.save()
     apart: dict[str, Any] = {"start_new_session": True}
@@ -81,11 +112,12 @@ def is_running() -> bool:
 def latest() -> Job | None:
     """The last job to be started. If its process has died, it has `ended`."""
     is_alive = is_running()
-    with suppress(OSError, ValueError, TypeError):
-        job = Job(**json.loads(STATUS.read_bytes()))
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        job = Job.load()
         if job.ended or is_alive:
             return job
-        return replace(job, ended=True, error=f"The fit's process ended early. Its last words are in {LOG}.")
+        died = refusal("ended early", f"The fit's process ended early. Its last words are in {LOG}.")
+        return replace(job, ended=True, error=died.finding)
     return None
 
 
@@ -102,22 +134,23 @@ def _work(job: Job) -> Job:
 
     options: dict[str, Any] = job.options | {"progress": progress, "cancel": cancel}
     try:
-        if job.task == "update":
-            return replace(job, run=str(calib.load(job.subject).update(**options).path))
-        return replace(
-            job, run=str((calib.fit if job.task == "fit" else calib.resume)(job.subject, **options).path)
-        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TrustWarning)
+            if job.task == "update":
+                run = calib.load(job.subject).update(**options)
+            else:
+                run = (calib.fit if job.task == "fit" else calib.resume)(job.subject, **options)
     except CancelledError:
         return job
     except (InputError, OSError) as error:
         if job.task == "update" and isinstance(error, InputError):
             discard(Path(job.options["data"]))  # The page's own copy of a file that was refused.
-        return replace(job, error=str(error))
+        return replace(job, error=error_finding(error))
+    news = [each for each in dict.fromkeys(warned(caught)) if str(each) not in run.warnings]
+    return replace(job, run=str(run.path), warnings=news)
 
 
 if __name__ == "__main__":
-    with FileLock(LOCK, timeout=LOCK_WAIT), naming_flags(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", TrustWarning)
-        done = _work(Job(**json.loads(STATUS.read_bytes())))
-        said = [str(each.message) for each in caught if each.category is TrustWarning]
-        replace(done, ended=True, warnings=[*dict.fromkeys(said)]).save()
+    # What a run stores is in the command line's words, so that the page's runs equal the command line's.
+    with FileLock(LOCK, timeout=LOCK_WAIT), speaking(on_command_line):
+        replace(_work(Job.load()), ended=True).save()

@@ -6,6 +6,7 @@ from pathlib import Path
 from shiny import ui
 
 import calib
+from calib.app.voice import Control, PageVoice
 from calib.data.sources.catalogue import entries
 
 AUTOMATIC = {"": "Work it out"}
@@ -44,21 +45,46 @@ READING: dict[str, tuple[str, Mapping[str, str]]] = {
     "unfinished": ("An unfinished last period", {"exclude": "Leave it out", "keep": "Keep it"}),
     "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
 }
-ASSUMING = (
-    "place",
-    "populations",
-    "disease",
-    "population",
-    "start",
-    "end",
-    "generation_time",
-    "immune",
-    "event",
-    "model",
-    "seasons",
-)
+ASSUMING = {
+    "place": "Place",
+    "populations": "Populations",
+    "disease": "Disease",
+    "population": "Population",
+    "start": "First day",
+    "end": "Last day",
+    "generation_time": "Days between infections",
+    "immune": "Percent already immune",
+    "event": "Cases are dated by",
+    "model": "Model",
+    "seasons": "Transmission has a yearly season",
+}
+SEVERAL_PLACES = {TOGETHER: "All, added up", EACH: "All, side by side"}
 _NO_SERIES = "state-populations"
 _EVENTS = {"report": "The day of report", "onset": "The day of onset", "infection": "The day of infection"}
+_FILE = Control("file", "Your spreadsheet or CSV file")
+NEWER, _UNTIL = (
+    Control("newer", "The whole file again, with its new rows"),
+    Control("until", "Last day to fit"),
+)
+_CUT = {
+    "cut": Control("cut", "By what percent"),
+    "start": Control("from", "From"),
+    "weeks": Control("ahead", "Weeks to follow it"),
+}
+
+# An option such as `start` or `weeks` has another control in each of these tasks.
+FITTING = PageVoice(
+    {
+        **{key: Control(key, label, choices) for key, (label, choices) in READING.items()},
+        **{key: Control(key, label) for key, label in ASSUMING.items()},
+        "data": _FILE,
+        "event": Control("event", ASSUMING["event"], _EVENTS),
+        "place": Control("place", ASSUMING["place"], SEVERAL_PLACES),
+        "all_places": Control("place", ASSUMING["place"], SEVERAL_PLACES, stands_for=EACH),
+    }
+)
+UPDATING = PageVoice({**FITTING.controls, "data": NEWER, "until": _UNTIL})
+CUTTING = PageVoice(_CUT)
 
 
 def layout() -> ui.Tag:
@@ -87,6 +113,10 @@ def days_written(are_dates: bool) -> str:
     return "as 2024-01-31" if are_dates else "as on the plot"
 
 
+def cut_start_label(are_dates: bool) -> str:
+    return f"{_CUT['start'].label}, {days_written(are_dates)}"
+
+
 def _data() -> ui.Tag:
     embedded = {each.name: each.about for each in entries() if each.embedded and each.name != _NO_SERIES}
     settings = [
@@ -100,7 +130,7 @@ def _data() -> ui.Tag:
         for key, (label, choices) in READING.items()
     ]
     controls = [
-        _with_message(upload("file", "Your spreadsheet or CSV file"), "file"),
+        _with_message(upload("file", _FILE.label), "file"),
         ui.input_select("embedded", "Or data that come with calib", {"": "None", **embedded}),
         *settings,
         ui.input_checkbox("every_setting", "Show every way to read the file"),
@@ -114,45 +144,46 @@ def _assumptions() -> ui.Tag:
     shipped = calib.shipped()
     named = {kind: dict(rows[["name", "about"]].to_numpy()) for kind, rows in shipped.groupby("kind")}
 
-    def box(key: str, label: str, hint: str) -> ui.Tag:
+    def box(key: str, hint: str, form: str = "") -> ui.Tag:
+        label = f"{ASSUMING[key]}, {form}" if form else ASSUMING[key]
         return _with_message(ui.input_text(key, label, placeholder=hint, update_on="blur"), key)
 
-    def choice(key: str, label: str, choices: Mapping[str, str]) -> ui.Tag:
-        return _with_message(ui.input_select(key, label, choices), key)
+    def choice(key: str, choices: Mapping[str, str]) -> ui.Tag:
+        return _with_message(ui.input_select(key, ASSUMING[key], choices), key)
 
     populations = ui.input_text_area(
-        "populations", "Populations, one to a line", placeholder="Owo = 300,000", update_on="blur"
+        "populations",
+        f"{ASSUMING['populations']}, one to a line",
+        placeholder="Owo = 300,000",
+        update_on="blur",
     )
     controls = [
         ui.div(
-            choice("place", "Place", {"": "As the file has it"}),
-            choice("disease", "Disease", {"": "Another, or not known", **named["diseases"]}),
+            choice("place", {"": "As the file has it"}),
+            choice("disease", {"": "Another, or not known", **named["diseases"]}),
             class_="pair",
         ),
         ui.panel_conditional(f"input.place == '{EACH}'", _with_message(populations, "populations")),
         ui.div(
-            ui.panel_conditional(
-                f"input.place != '{EACH}'", box("population", "Population", "A state's is known")
-            ),
-            box("immune", "Percent already immune", "0"),
+            ui.panel_conditional(f"input.place != '{EACH}'", box("population", "A state's is known")),
+            box("immune", "0"),
             class_="pair",
         ),
         ui.div(
-            box("start", "First day, as 2024-01-31", "Where growth begins"),
-            box("end", "Last day", "The end of the data"),
+            box("start", "Where growth begins", days_written(True)),
+            box("end", "The end of the data"),
             class_="pair",
         ),
         ui.div(
-            box("generation_time", "Days between infections", "The disease's"),
-            choice("event", "Cases are dated by", {**AUTOMATIC, **_EVENTS}),
+            box("generation_time", "The disease's"),
+            choice("event", {**AUTOMATIC, **_EVENTS}),
             class_="pair",
         ),
         choice(
             "model",
-            "Model",
             {"": "The usual one for the disease", **named["models"]},
         ),
-        _with_message(ui.input_checkbox("seasons", "Transmission has a yearly season"), "seasons"),
+        _with_message(ui.input_checkbox("seasons", ASSUMING["seasons"]), "seasons"),
         ui.div(
             ui.input_text("name", "A name for this analysis", placeholder="outbreak"),
             ui.input_action_button("fit", "Fit", class_="btn-primary"),
@@ -180,13 +211,13 @@ def _next_week() -> ui.Tag:
     controls = [
         ui.h2("Add new data to this run"),
         _with_message(ui.output_ui("newer_upload"), "newer"),
-        _with_message(ui.input_text("until", "Last day to fit", placeholder="The end of the data"), "until"),
+        _with_message(ui.input_text("until", _UNTIL.label, placeholder="The end of the data"), "until"),
         ui.input_action_button("update", "Update", class_="btn-primary"),
         ui.h2("Try a cut in transmission"),
         ui.div(
-            _with_message(ui.input_text("cut", "By what percent", "30"), "cut"),
-            _with_message(ui.input_text("from", "From, as 2024-01-31", placeholder="After the data"), "from"),
-            _with_message(ui.input_text("ahead", "Weeks to follow it", "8"), "ahead"),
+            _with_message(ui.input_text("cut", _CUT["cut"].label, "30"), "cut"),
+            _with_message(ui.input_text("from", cut_start_label(True), placeholder="After the data"), "from"),
+            _with_message(ui.input_text("ahead", _CUT["weeks"].label, "8"), "ahead"),
             class_="pair",
         ),
         ui.input_action_button("try_cut", "Try it", class_="btn-primary"),

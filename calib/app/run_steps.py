@@ -8,11 +8,13 @@ from shiny.types import FileInfo
 
 import calib
 from calib.app import jobs
-from calib.app.answers import Answer, alert, ask, number, show_errors
+from calib.app.answers import Answer, alert, ask, number, refused, show_errors
 from calib.app.folders import ANALYSES, kept, known_runs
-from calib.app.layout import days_written, upload
-from calib.base.errors import InputError
+from calib.app.layout import CUTTING, FITTING, NEWER, UPDATING, cut_start_label, upload
+from calib.base.errors import Fault, refusal
+from calib.base.findings import note
 from calib.base.locations import FIT_FILE
+from calib.base.voices import Option, on_command_line, speaking
 from calib.runs.folder import REPORT, SUMMARY
 from calib.runs.page.origins import command_of
 from calib.runs.page.report import weekly_fragment
@@ -72,7 +74,7 @@ class Runs:
 
 
 def result_step(input: Inputs, runs: Runs) -> None:
-    refusal = reactive.value("")
+    objection = reactive.value("")
 
     @reactive.calc
     def can_resume() -> bool:
@@ -100,10 +102,10 @@ def result_step(input: Inputs, runs: Runs) -> None:
             said.append(
                 ui.p("A first fit of a model takes a minute longer. It goes on if you close this page.")
             )
-        if job and job.task != "update":
-            said.append(alert(job.error))
+        if job and job.error and job.task != "update":
+            said.append(alert(FITTING.words(job.error)))
         if can_resume():
-            said += [alert("This run was stopped. Its work so far is saved.", "caution"), alert(refusal())]
+            said += [alert("This run was stopped. Its work so far is saved.", "caution"), alert(objection())]
         return ui.TagList(*said)
 
     @reactive.effect
@@ -115,12 +117,15 @@ def result_step(input: Inputs, runs: Runs) -> None:
     @reactive.event(input.resume)
     def _resume() -> None:
         if can_resume():
-            refusal.set(ask(lambda: jobs.start(jobs.Job("resume", str(runs.chosen())))).error)
+            objection.set(ask(lambda: jobs.start(jobs.Job("resume", str(runs.chosen())))).error)
 
     def page() -> bytes:
         run = runs.opened().value
         assert run is not None
-        return (run.path / REPORT if (run.path / REPORT).exists() else run.report()).read_bytes()
+        if not (run.path / REPORT).exists():
+            with speaking(on_command_line):
+                run.report()
+        return (run.path / REPORT).read_bytes()
 
     @render.ui
     def report() -> ui.TagChild:
@@ -141,7 +146,7 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     @reactive.event(runs.chosen, ignore_none=False)
     def newer_upload() -> ui.Tag:
         """Empty again for each run, so that no file is added to another outbreak's by mistake."""
-        return upload("newer", "The whole file again, with its new rows")
+        return upload("newer", NEWER.label)
 
     @reactive.effect
     @reactive.event(runs.chosen)
@@ -156,13 +161,13 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
 
     def need_run() -> Run:
         if (run := runs.opened().value) is None:
-            raise InputError("Choose a finished run above, once no fit is under way.")
+            raise refusal(Fault.MISSING, "Choose a finished run above, once no fit is under way.")
         return run
 
     def begin() -> None:
         run, options = need_run(), {"until": input.until().strip() or None}
         if (file := newer()) is None:
-            raise InputError("Choose the new file first.")
+            raise refusal(Fault.MISSING, "Choose the new file first.")
         fit = folder_of(run).fit
         is_ours = fit.path and ANALYSES.resolve() in fit.path.resolve().parents
         options["data"] = str(
@@ -177,7 +182,7 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     @reactive.effect
     @reactive.event(input.update)
     def _update() -> None:
-        asked.set(ask(begin))
+        asked.set(ask(begin, voice=UPDATING))
 
     @reactive.calc
     def outcome() -> Answer[None]:
@@ -187,9 +192,12 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
         if runs.opened().value and str(runs.chosen()) not in (job.subject, job.run):
             return asked()
         if job.run == job.subject:
-            limit = " If the fit has a last day, give a later one (--until)." * (not job.options["until"])
-            return Answer(error=f"Nothing changed in the data, so there is no new run.{limit}")
-        return Answer(None, job.error and f"{job.error} {_AFRESH}", tuple(job.warnings))
+            unchanged = note("unchanged", "Nothing changed in the data, so there is no new run.")
+            later = ("If the fit has a last day, give a later one under ", Option("until"), ".")
+            return refused(unchanged if job.options["until"] else unchanged.advising(later), UPDATING)
+        if job.error:
+            return refused(job.error.advising(_AFRESH), UPDATING)
+        return Answer(warnings=tuple(map(UPDATING.words, job.warnings)))
 
     show_errors(output, outcome, ("newer", "until"), "newer")
     show_errors(output, tried, ("cut", "from", "ahead"), "cut")
@@ -198,21 +206,21 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     @reactive.event(input.try_cut)
     def _try() -> None:
         def question() -> calib.Result:
-            cut, weeks = (number(input[key](), key) or 0 for key in ("cut", "ahead"))
+            cut, weeks = number(input.cut(), "cut") or 0, number(input.ahead(), "weeks") or 0
             return need_run().scenario(
                 cut=cut / 100, start=input["from"]().strip() or None, weeks=round(weeks)
             )
 
         with ui.Progress() as progress:
             progress.set(message="Trying the cut. The first time takes longer.")
-            tried.set(ask(question))
+            tried.set(ask(question, voice=CUTTING))
 
     @reactive.effect
     @reactive.event(runs.opened)
     def _forget() -> None:
         tried.set(Answer())
         run = runs.opened().value
-        ui.update_text("from", label=f"From, {days_written(not run or folder_of(run).fit.clock.dated)}")
+        ui.update_text("from", label=cut_start_label(not run or folder_of(run).fit.clock.dated))
 
     @render.ui
     def scenario() -> ui.HTML | None:
@@ -222,7 +230,7 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
     def week() -> ui.TagChild:
         if (run := runs.opened().value) is None:
             return runs.missing()
-        notes = (alert(each, "caution") for each in outcome().warnings if each not in run.warnings)
+        notes = (alert(each, "caution") for each in outcome().warnings)
         return ui.TagList(*notes, ui.HTML(weekly_fragment(folder_of(run))))
 
 

@@ -12,8 +12,9 @@ from shiny import App
 from calib.app.guard import HOST, Guard
 from calib.app.layout import layout
 from calib.app.session import session
-from calib.base.errors import InputError, argument, check_whole
+from calib.base.errors import Fault, check_whole, refusal
 from calib.base.files import try_writing, writing
+from calib.base.voices import Option
 from calib.runs.folder import RUNS
 
 
@@ -25,8 +26,13 @@ def serve(port: int, opened: Callable[[str], None]) -> None:
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:
-        problem = f"{port} cannot be used ({os.strerror(error.errno or 0)}). Leave it out, for any free one."
-        raise InputError(problem, place=argument("port")) from None
+        raise refusal(
+            Fault.CONFLICT,
+            f"{port} cannot be used ({os.strerror(error.errno or 0)}).",
+            "Leave it out, for any free one.",
+            place=Option("port"),
+            port=port,
+        ) from None
     with listener:
         port, token = listener.getsockname()[1], secrets.token_urlsafe(18)
         guarded = Guard(App(layout(), session), port, token)
