@@ -8,6 +8,7 @@ import reference
 from threadpoolctl import threadpool_limits
 
 from calib.base.tracing import value_and_gradient
+from calib.inference.mcmc.hamiltonian_tuning import HamiltonianState
 from calib.posterior.estimation import sample
 from calib.problem.problem import Problem
 from calib.problem.read import gather
@@ -32,6 +33,7 @@ def clocked(*arguments, **options):
 problem.log_posterior = clocked
 state = sample(problem, seed=1, cores=1, progress=start_the_clock).state
 draws = state.points.reshape(len(state.points), -1, problem.space.size)
-evaluate = partial(value_and_gradient, log_posterior) if state.is_hamiltonian else log_posterior
+is_hamiltonian = isinstance(state.algorithm, HamiltonianState)
+evaluate = partial(value_and_gradient, log_posterior) if is_hamiltonian else log_posterior
 each = reference.seconds_each(partial(evaluate, state.points[0, :, -1]), 30) / state.points.shape[1]
 reference.hand_in(draws, times[-1] - times[0], each)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -14,12 +15,14 @@ from calib.base.progress import Progress, silent
 from calib.base.seeds import PREDICTING, STARTING, stream
 from calib.base.threads import one_thread
 from calib.inference.mcmc.ensembles import available_cores
+from calib.inference.mcmc.hamiltonian_tuning import HamiltonianState
+from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS
 from calib.inference.mcmc.sampler import Sampler
 from calib.inference.mcmc.starting import Earlier, contenders, fresh_start, refined, warm_start
-from calib.inference.mcmc.state import State
+from calib.inference.mcmc.state import Phase, State
 from calib.inference.mcmc.structure import structure_of
 from calib.inference.optimise.laplace import draws_about, with_curvature
-from calib.inference.optimise.least_squares import UNSETTLED, Optimum, find_optima
+from calib.inference.optimise.least_squares import NoStandardErrors, Optimum, find_optima
 from calib.inference.optimise.residuals import STEP
 from calib.posterior.posterior import Posterior, assemble
 from calib.posterior.reproduction import reproduction_of
@@ -87,18 +90,22 @@ def sample(
     start: Earlier | Checkpoint | None = None,
     save: Callable[[Checkpoint], None] = _forget,
 ) -> Checkpoint:
-    """Only the sampling. The draws are the last checkpoint's `state.points`."""
+    """Only the sampling. The last checkpoint's `state` has the draws, and says whether they converged."""
     if isinstance(start, Checkpoint):
         checkpoint, problem.counts = start, Counter(start.counts)
     else:
-        save(checkpoint := _begin(problem, stream(seed, STARTING), progress, start))
+        checkpoint = _begin(problem, stream(seed, STARTING), progress, start)
+        save(checkpoint)
     settings, cores = problem.sampler, cores or available_cores()
     sampler = Sampler(
         problem.log_posterior, settings, seed, cores, progress, _watcher(problem), structure_of(problem)
     )
-    while not checkpoint.state.finished:
+    while checkpoint.state.phase is not Phase.FINISHED:
         state = sampler.advance(checkpoint.state)
-        save(checkpoint := replace(checkpoint, state=state, counts=dict(problem.counts)))
+        checkpoint = replace(checkpoint, state=state, counts=dict(problem.counts))
+        save(checkpoint)
+    if checkpoint.state.diagnostics is None:  # The last checkpoint of a run by 1.0.0 has none.
+        return replace(checkpoint, state=sampler.diagnosed(checkpoint.state))
     return checkpoint
 
 
@@ -124,7 +131,8 @@ def _optima(
     hint = problem.space.pack(problem.space.extended(earlier.draws, random)).mean(axis=0)
     if earlier.is_near:
         with suppress(InputError):
-            if (found := find_optima(problem, random, progress, hint, only=True))[0].doubt != UNSETTLED:
+            found = find_optima(problem, random, progress, hint, only=True)
+            if found[0].no_standard_errors is not NoStandardErrors.UNSETTLED:
                 return found
     return find_optima(problem, random, progress, hint)
 
@@ -144,13 +152,19 @@ def _watcher(problem: Problem) -> Callable[[Floats], Floats]:
 
 
 def _sampled(problem: Problem, seed: int, end: Checkpoint) -> Search:
-    state = end.state
+    state, own = end.state, end.state.algorithm
     chains, walkers, snapshots, _ = state.points.shape
-    sampler = Sampling(
-        chains=chains, walkers=walkers, snapshots=snapshots, thin=state.thin,
-        warm_start=not end.optima, stride_chances=state.step_weights.tolist(), cut_tail=state.cut_tail,
-        hamiltonian=state.is_hamiltonian, careful_trajectories=state.careful, divergences=state.divergent,
+    sampling = partial(
+        Sampling, chains=chains, walkers=walkers, snapshots=snapshots, thin=state.thin,
+        warm_start=not end.optima,
     )  # fmt: skip
+    if isinstance(own, HamiltonianState):
+        sampler = sampling(
+            hamiltonian=True, careful_trajectories=own.short_step_trajectories, divergences=own.divergences,
+            stride_chances=EVEN_WEIGHTS.tolist(),  # For an update that uses fitted proposals.
+        )  # fmt: skip
+    else:
+        sampler = sampling(stride_chances=own.step_weights.tolist(), cut_tail=state.misses_a_region())
     return Search(
         method=MCMC, seed=seed, evaluations=state.evaluations, warm_up_evaluations=state.warm_up_evaluations,
         sampler=sampler, optima=end.optima, solver=_solving(problem),
@@ -167,10 +181,11 @@ def _least_squares(
     # The delta method, by central differences.
     above, below = (space.flatten(space.unpack(best.point + h * best.sqrt_cov.T)[0]) for h in (STEP, -STEP))
     errors = dict(zip(space.names, np.linalg.norm(above - below, axis=0) / (2 * STEP), strict=True))
+    reason = best.no_standard_errors
     return points[None], Search(
         method=LEAST_SQUARES, seed=seed, evaluations=problem.counts["evaluations"],
         optima=_modes(problem, optima), solver=_solving(problem),
-        standard_errors=None if best.doubt else errors, no_standard_errors_because=best.doubt or None,
+        standard_errors=None if reason else errors, no_standard_errors_because=reason,
     )  # fmt: skip
 
 

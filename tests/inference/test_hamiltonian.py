@@ -6,14 +6,13 @@ from scipy import stats
 
 from calib.base.progress import silent
 from calib.base.tracing import value_and_gradient, with_pull_back
-from calib.inference.diagnostics import meets_targets
-from calib.inference.mcmc.ensembles import run_round
+from calib.inference.mcmc.ensembles import Mixture, run_round
 from calib.inference.mcmc.funnel import RandomEffects
 from calib.inference.mcmc.hamiltonian import HamiltonianMove
-from calib.inference.mcmc.hamiltonian_tuning import HamiltonianTuning
-from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS
+from calib.inference.mcmc.hamiltonian_tuning import FIRST_STEP, HamiltonianState
+from calib.inference.mcmc.proposal_tuning import ProposalState
 from calib.inference.mcmc.sampler import Sampler
-from calib.inference.mcmc.state import State
+from calib.inference.mcmc.state import Phase, State
 from calib.inference.mcmc.structure import Structure
 from calib.inference.mcmc.transport import fit_transport
 from calib.problem.schema import SamplerEntry
@@ -28,21 +27,19 @@ def neals_funnel(points):
     return -0.5 * (v**2 / 9 + (x**2).sum(axis=1) * np.exp(-v) + 9 * v)
 
 
-def started(density, draws):
-    draws = draws.reshape(4, -1, draws.shape[-1])
-    training = np.concatenate(draws)
-    log_prob, gradients = value_and_gradient(density, training)
-    chains = np.repeat(range(4), draws.shape[1])
-    return State(
-        draws[:, :64, None], log_prob.reshape(4, -1, 1)[:, :64], training, chains, EVEN_WEIGHTS,
-        thin=1, gradients=gradients, steps=np.full(4, 0.4),
-    )  # fmt: skip
+def started(density, draws, chains=4, walkers=64):
+    log_prob, gradients = value_and_gradient(density, draws)
+    rows = np.arange(len(draws)).reshape(chains, -1)
+    starts = np.array([np.resize(own, (walkers, 1)) for own in rows])
+    own = HamiltonianState(draws, gradients, rows.ravel() // rows.shape[1], np.full(chains, FIRST_STEP))
+    return State(draws[starts], log_prob[starts], own, thin=1)
 
 
 def sampled(density, draws, structure=None, cores=2, **settings):
-    state = started(density, draws)
-    sampler = Sampler(density, SamplerEntry(**settings), 1, cores, silent, lambda points: points, structure)
-    while not state.finished:
+    settings = SamplerEntry(**settings)
+    state = started(density, draws, settings.chains, settings.walkers)
+    sampler = Sampler(density, settings, 1, cores, silent, lambda points: points, structure)
+    while state.phase is not Phase.FINISHED:
         state = sampler.advance(state)
     return state, state.points.reshape(-1, draws.shape[-1])
 
@@ -53,7 +50,7 @@ def test_the_move_keeps_its_target_with_a_wrong_transport_a_wrong_gradient_and_s
     transport = fit_transport(wrong, value_and_gradient(banana, wrong)[1], np.array([0]))
     latest = run_round(
         banana, start.reshape(8, 1024, 3), banana(start).reshape(8, 1024),
-        lambda _: [(HamiltonianMove(transport, lambda x: 0.9 * banana(x), 0.35, 1.5, 99), 1)],
+        lambda _: Mixture(HamiltonianMove(transport, lambda x: 0.9 * banana(x), 0.35, 1.5, 99)),
         snapshots=1, thin=40, seeds=np.random.SeedSequence(1).spawn(8), cores=2, advance=lambda _: None,
     )  # fmt: skip
     x, y, z = latest.points.reshape(-1, 3).T
@@ -76,8 +73,8 @@ def test_a_transport_is_undone_by_its_inverse_and_has_the_right_jacobian():
 def test_neals_funnel_is_sampled_to_its_neck():
     start = np.random.default_rng(2).standard_normal((2000, 10))
     state, draws = sampled(neals_funnel, start, Structure(neals_funnel, np.arange(0), [NEALS]))
-    assert state.is_hamiltonian
-    assert meets_targets(state.diagnostics, 1000)
+    assert isinstance(state.algorithm, HamiltonianState)
+    assert state.has_converged(1000)
     assert np.quantile(draws[:, 0], [0.01, 0.5, 0.99]) == pytest.approx([-6.98, 0, 6.98], abs=0.6)
     assert stats.kstest((draws[::4, 1:] * np.exp(-draws[::4, :1] / 2)).ravel(), "norm").pvalue > 0.002
 
@@ -87,8 +84,8 @@ def test_walkers_coast_through_what_is_impossible_and_that_is_no_divergence():
         return np.where(points[:, 0] > -0.5, -0.5 * (points**2).sum(axis=1), -np.inf)
 
     state, draws = sampled(cut, np.abs(np.random.default_rng(3).standard_normal((2000, 4))))
-    assert state.is_hamiltonian
-    assert state.divergent == 0
+    assert isinstance(state.algorithm, HamiltonianState)
+    assert state.algorithm.divergences == 0
     assert stats.kstest(draws[::4, 0], stats.truncnorm(-0.5, np.inf).cdf).pvalue > 0.002
 
 
@@ -99,8 +96,8 @@ def cliff(points):
 
 def test_the_other_moves_take_over_where_trajectories_go_on_diverging():
     state, draws = sampled(cliff, np.random.default_rng(4).uniform(-1, 1, (2000, 3)))
-    assert not state.is_hamiltonian
-    assert meets_targets(state.diagnostics, 1000)
+    assert isinstance(state.algorithm, ProposalState)
+    assert state.has_converged(1000)
     assert stats.kstest(draws[::4, 0], stats.truncnorm(-np.inf, 1).cdf).pvalue > 0.002
 
 
@@ -116,7 +113,7 @@ def test_an_ensemble_learns_nothing_from_the_others():
         state = started(banana, np.concatenate([start[:500], others]))
         sampler = Sampler(banana, SamplerEntry(), 1, 1, silent, lambda points: points)
         state = sampler.advance(sampler.advance(state))
-        assert isinstance(sampler._tuning(state), HamiltonianTuning)
+        assert isinstance(state.algorithm, HamiltonianState)
         ends.append(state.points)
     np.testing.assert_array_equal(ends[0][0], ends[1][0])
     assert (ends[0][1] != ends[1][1]).any()

@@ -1,5 +1,7 @@
 """The moves and the schedule, on distributions whose answers are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats as arviz
@@ -9,9 +11,9 @@ from calib.base.progress import silent
 from calib.inference.diagnostics import diagnose, error_of_mean, meets_targets, power_sensitivity
 from calib.inference.mcmc.ensembles import run_round
 from calib.inference.mcmc.proposal import fit_proposal
-from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS, mixture
+from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS, FIRST_THIN, ProposalState, mixture
 from calib.inference.mcmc.sampler import Sampler
-from calib.inference.mcmc.state import State
+from calib.inference.mcmc.state import Phase, State
 from calib.problem.schema import SamplerEntry
 
 
@@ -35,13 +37,12 @@ def two_modes(points):
 def sampled(density, walkers, training, modes=None, cores=2, **settings):
     walkers = walkers.reshape(4, 64, 1, -1)
     log_prob = density(walkers.reshape(256, -1)).reshape(4, 64, 1)
-    state = State(
-        walkers, log_prob, training, np.zeros(len(training), int) if modes is None else modes, EVEN_WEIGHTS
-    )
+    own = ProposalState.of_one_mode(training) if modes is None else ProposalState(training, modes)
+    state = State(walkers, log_prob, own, FIRST_THIN)
     sampler = Sampler(density, SamplerEntry(**settings), 1, cores, silent, lambda points: points)
-    while not state.finished:
+    while state.phase is not Phase.FINISHED:
         state = sampler.advance(state)
-    return state, state.points.reshape(-1, walkers.shape[-1]), meets_targets(diagnose(state.points), 1000)
+    return state, state.points.reshape(-1, walkers.shape[-1]), state.has_converged(1000)
 
 
 @pytest.mark.parametrize("proposals", [1, 2])
@@ -92,12 +93,17 @@ def test_draws_are_not_kept_while_walkers_are_still_finding_a_tail():
         return -0.5 * (points**2).sum(axis=1)
 
     walkers, log_prob = cut[:256].reshape(4, 64, 1, 2), normal(cut[:256]).reshape(4, 64, 1)
-    state = State(walkers, log_prob, cut, np.zeros(len(cut), int), EVEN_WEIGHTS, thin=8, kept_rounds=0)
+    state = State(walkers, log_prob, ProposalState.of_one_mode(cut), thin=8, phase=Phase.KEEP)
     sampler = Sampler(normal, SamplerEntry(), 1, 1, silent, lambda points: points)
     first = sampler.advance(state)
     assert meets_targets(diagnose(first.points), 1000)
-    assert not first.finished
-    assert sampler.advance(first).finished
+    assert first.phase is Phase.KEEP
+    assert not first.has_converged(1000)
+    assert sampler.advance(first).has_converged(1000)
+    cut_short = replace(sampler, settings=SamplerEntry(budget=40_000)).advance(state)
+    assert cut_short.phase is Phase.FINISHED
+    assert meets_targets(cut_short.diagnostics, 1000)
+    assert not cut_short.has_converged(1000)
 
 
 def test_fifty_correlated_dimensions_converge():

@@ -59,9 +59,8 @@ class Groups:
         """With the log of the Jacobian."""
         mean, log_width = self.moments(common)
         along = mean + z * np.exp(log_width)
-        return traced(plain(along) @ self.axes, [along], lambda bar: [bar @ self.axes.T]), log_width.sum(
-            axis=1
-        )
+        x = traced(plain(along) @ self.axes, [along], lambda bar: [bar @ self.axes.T])
+        return x, log_width.sum(axis=1)
 
     def backwards(self, common: Floats, x: Floats) -> Floats:
         mean, log_width = self.moments(common)

@@ -1,18 +1,52 @@
-"""Run independent emcee ensembles side by side, for one round."""
+"""Run independent emcee ensembles side by side, for one round, and measure how they moved."""
 
+import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import emcee
 import numpy as np
 
-from calib.base.arrays import Floats
+from calib.base.arrays import Bools, Floats, Ints
 from calib.base.progress import POLL_SECONDS
-from calib.inference.mcmc.state import Round
 
-Mixture = list[tuple[emcee.moves.Move, float]]  # Each move and its share of the steps, the main one first.
+OUTLIER_DEPTH = 12  # In log density, beyond its usual spread. So low a region holds under 1e-5 of the mass.
+OUTLIER_SPREAD = 4  # That spread, over the root of the size. At equilibrium its sd is the root of size / 2.
+TINY = 1e-300  # Added to what may be 0 and is divided by.
+
+Main = TypeVar("Main", bound=emcee.moves.Move)
+
+
+@dataclass(frozen=True)
+class Mixture(Generic[Main]):
+    """One ensemble's moves. Each of the `others` has its share of the steps, and `main` has the rest."""
+
+    main: Main
+    others: Sequence[tuple[emcee.moves.Move, float]] = ()
+
+    @property
+    def weighted(self) -> list[tuple[emcee.moves.Move, float]]:
+        return [(self.main, 1.0 - sum(share for _, share in self.others)), *self.others]
+
+
+@dataclass(frozen=True)
+class Round(Generic[Main]):
+    points: Floats  # Shape (chains, walkers, snapshots, size).
+    log_prob: Floats
+    moves: list[Main]  # Each ensemble's main move, with whatever it counted.
+
+    def without_outliers(self) -> tuple[Ints, Ints]:
+        """An index of chains and walkers, with any left far below the rest of its ensemble replaced."""
+        chains, walkers, snapshots, size = self.points.shape
+        chosen = np.tile(np.arange(walkers), (chains, 1))
+        for own, late in zip(chosen, self.log_prob[:, :, snapshots // 2 :].mean(axis=2), strict=True):
+            low = far_below(late, size)
+            own[low] = np.resize(own[~low], low.sum())
+        return np.arange(chains)[:, None], chosen
 
 
 def available_cores() -> int:
@@ -23,14 +57,14 @@ def run_round(
     log_density: Callable[[Floats], Floats],
     walkers: Floats,
     log_prob: Floats,
-    moves_of: Callable[[int], Mixture],
+    moves_of: Callable[[int], Mixture[Main]],
     *,
     snapshots: int,
     thin: int,
     seeds: list[np.random.SeedSequence],
     cores: int,
     advance: Callable[[float], None],
-) -> Round:
+) -> Round[Main]:
     """Move `walkers` (chains, walkers, size), recording them every `thin` steps.
 
     Threads are enough, as the solver releases the interpreter's lock. Each ensemble has its own seed, so
@@ -38,13 +72,11 @@ def run_round(
     """
     chains, count, size = walkers.shape
     points, recorded = np.empty((chains, count, snapshots, size)), np.empty((chains, count, snapshots))
-    moves = [None] * chains
     steps, interrupted = [0] * chains, threading.Event()
 
-    def run(chain: int) -> None:
+    def run(chain: int) -> Main:
         mixture = moves_of(chain)
-        moves[chain] = mixture[0][0]
-        sampler = emcee.EnsembleSampler(count, size, log_density, moves=mixture, vectorize=True)
+        sampler = emcee.EnsembleSampler(count, size, log_density, moves=mixture.weighted, vectorize=True)
         random = np.random.RandomState(seeds[chain].generate_state(4))
         start = emcee.State(walkers[chain], log_prob[chain], random_state=random.get_state())
         for state in sampler.sample(
@@ -54,7 +86,8 @@ def run_round(
             if steps[chain] % thin == 0:
                 points[chain, :, snapshot], recorded[chain, :, snapshot] = state.coords, state.log_prob
             if interrupted.is_set():
-                return
+                break
+        return mixture.main
 
     with ThreadPoolExecutor(min(cores, chains)) as pool:
         try:
@@ -63,6 +96,24 @@ def run_round(
                 advance(sum(steps) / (chains * snapshots * thin))
         finally:
             interrupted.set()
-    for each in running:
-        each.result()
-    return Round(points, recorded, moves)
+    return Round(points, recorded, [each.result() for each in running])
+
+
+def far_below(log_prob: Floats, size: int) -> Bools:
+    usual = np.quantile(log_prob, 0.75, method="higher")
+    return log_prob < usual - (OUTLIER_DEPTH + OUTLIER_SPREAD * math.sqrt(size))
+
+
+def mixing(points: Floats, log_prob: Floats) -> tuple[float, float]:
+    """For the worst quantity: snapshots for each independent one, and the drift between halves in sds."""
+    values = np.concatenate([points, log_prob[..., None]], axis=-1)
+    values = values.reshape(-1, *values.shape[2:])
+    variance = values.var(axis=(0, 1)) + TINY
+    early, late = (half.mean(axis=(0, 1)) for half in np.array_split(values, 2, axis=1))
+    autocorr_time = values.shape[1] * values.mean(axis=1).var(axis=0) / variance
+    return float(autocorr_time.max()), float((np.abs(late - early) / np.sqrt(variance)).max())
+
+
+def widening(draws: Floats, training: Floats) -> float:
+    """For the worst coordinate: the sd of `draws` over that of `training`, both of shape (draws, size)."""
+    return float((draws.std(axis=0) / (training.std(axis=0) + TINY)).max())

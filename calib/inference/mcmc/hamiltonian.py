@@ -16,11 +16,9 @@ LogDensity = Callable[[Floats], Floats]
 LENGTH_JITTER, STEP_JITTER = 0.2, 0.3  # So that no direction comes back to where it began, time after time.
 LONGEST_STEP = math.pi / 2  # A quarter turn, after which a normal has forgotten its start.
 # Every fourth trajectory takes shorter steps, which reach into a neck or a tail that the others cannot.
-CAREFUL_EVERY, CAREFUL_STEP = 4, 0.4
+SHORT_STEPS_EVERY, SHORT_STEP = 4, 0.4
 DIVERGENT = 100.0  # An error in energy that only an unstable step gives. Stan's is 1,000.
-WILD_MOMENTUM = (
-    10.0  # In sds of its square. It shows instability a step before the model is asked to solve it.
-)
+WILD_MOMENTUM = 10.0  # In sds of its square. It shows instability a step before the solver would meet it.
 ADAPTATION_RATE = 1.5  # Of the log step, for each unit of acceptance. An ensemble's mean has little noise.
 BAD_ERROR = 10.0  # In warm-up, a walker whose energy errs by this much takes shorter steps of its own.
 
@@ -61,16 +59,16 @@ class HamiltonianMove(emcee.moves.Move):
 
     def __post_init__(self) -> None:
         self.gradients: list[Floats] = []  # While adapting, at each place that the walkers reach.
-        self.trajectories = self.evaluations = self.careful = self.divergent = 0
+        self.trajectories = self.evaluations = self.short_step_trajectories = self.divergences = 0
         self._here: _Place | None = None
-        self._own_factors: Any = 1.0
+        self._own_factors: Floats | float = 1.0
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
         random, exact, count = model.random, model.log_prob_fn.f, len(state.coords)
         here = self._here or self._place(exact, self.transport.backwards(state.coords))
         self.trajectories += 1
-        careful = self.target is None and self.trajectories % CAREFUL_EVERY == 0
-        step = self.step * (CAREFUL_STEP if careful else 1)
+        has_short_steps = self.target is None and self.trajectories % SHORT_STEPS_EVERY == 0
+        step = self.step * SHORT_STEP if has_short_steps else self.step
         length = self.length * random.uniform(1 - LENGTH_JITTER, 1 + LENGTH_JITTER)
         steps = int(np.clip(length / step + random.random_sample(), 1, self.most_steps))
         sizes = step * self._own_factors * random.uniform(1 - STEP_JITTER, 1 + STEP_JITTER, (count, 1))
@@ -83,11 +81,9 @@ class HamiltonianMove(emcee.moves.Move):
             *(np.where(accepted, new.T, old.T).T for new, old in zip(there, here, strict=True))
         )
         state.coords[:], state.log_prob[:] = here.points, here.log_prob
-        if careful:
-            self.careful, self.divergent = (
-                self.careful + count,
-                self.divergent + int((judged > DIVERGENT).sum()),
-            )
+        if has_short_steps:
+            self.short_step_trajectories += count
+            self.divergences += int((judged > DIVERGENT).sum())
         if self.target is not None:
             acceptance = np.exp(-np.maximum(judged, 0)).sum() / max(len(judged), count / 2)
             self.step = min(LONGEST_STEP, self.step * math.exp(ADAPTATION_RATE * (acceptance - self.target)))

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.base.arrays import Ints
+from calib.base.arrays import Floats, Ints
 from calib.inference.mcmc.blocks import fit_blocks
-from calib.inference.mcmc.ensembles import Mixture
+from calib.inference.mcmc.ensembles import Mixture, Round, mixing, widening
 from calib.inference.mcmc.hamiltonian import LONGEST_STEP, HamiltonianMove
-from calib.inference.mcmc.state import Round, State, mixing
+from calib.inference.mcmc.proposal_tuning import FIRST_THIN, ProposalState
+from calib.inference.mcmc.state import Phase, State
 from calib.inference.mcmc.structure import Structure
 from calib.inference.mcmc.transport import fit_transport
 
@@ -21,14 +22,15 @@ LONGEST = 4.0  # Of a trajectory, in quarter turns.
 STEPS_TO_SPARE = 3  # Times `most_steps`, at which a trajectory is cut short.
 LEAST_TRAINING, TRAINING_PER_PARAMETER = 512, 3  # Draws of one ensemble, in a round of warm-up.
 LEAST_SOUND = 0.5  # The share of those that must have a gradient, which leaves more draws than parameters.
+LEAST_TRAJECTORIES = 4  # In such a round, however many walkers there are. The step adapts once for each.
 
 # Warm-up ends when all three hold, or at the limit, since the kept draws are judged in any case.
 LEAST_WARM_UP_ROUNDS, MOST_WARM_UP_ROUNDS = 2, 12
 MOST_DRIFT = 0.3  # Between the round's halves, in sds.
 MOST_WIDENING = 1.25  # The round's sd over that of the training draws.
 
-MOST_DIVERGENT = 0.005  # Of the careful trajectories. Fewer cannot hide the tail beyond a 95% interval.
-MOST_CAUTION = 2  # Times that the steps are shortened. If that does not cure divergences, more will not.
+MOST_DIVERGENT = 0.005  # Of the short-step trajectories. Fewer cannot hide the tail beyond a 95% interval.
+MOST_SHORTENINGS = 2  # Times that the steps are shortened. If that does not cure divergences, more will not.
 MOST_WITHOUT_GRADIENTS = 100  # Parameters. Past this the other moves would seldom converge within the budget.
 # Otherwise they take over if a trajectory needs more steps than this, and than half the parameters,
 LEAST_MOST_STEPS = 16
@@ -40,101 +42,130 @@ def training_size(size: int, blocks: Iterable[Ints] = ()) -> int:
     return max(LEAST_TRAINING, TRAINING_PER_PARAMETER * (size - sum(sorted(map(len, blocks))[:-1])))
 
 
-def too_many_diverged(divergent: int, careful: int) -> bool:
-    return divergent > MOST_DIVERGENT * careful
+def too_many_diverged(divergences: int, short_step_trajectories: int) -> bool:
+    return divergences > MOST_DIVERGENT * short_step_trajectories
+
+
+@dataclass(frozen=True)
+class HamiltonianState:
+    training: Floats  # The draws to which transports are fitted, shape (draws, size).
+    gradients: Floats  # The log-posterior's, at each of them.
+    chains: Ints  # Which ensemble each of them belongs to.
+    step_sizes: Floats  # One for each ensemble.
+    step_cost: float = GRADIENT_COST / FIRST_STEP  # Evaluations for one trajectory, as last measured.
+    warm_started: bool = False  # Whether the walkers began at an earlier posterior.
+    shortenings: int = 0  # How many times the kept draws diverged, and the steps were shortened.
+    short_step_trajectories: int = 0  # Among the kept ones,
+    divergences: int = 0  # and how many of those diverged.
+
+    def misses_a_region(self, points: Floats) -> bool:
+        return too_many_diverged(self.divergences, self.short_step_trajectories)
 
 
 class HamiltonianTuning:
-    """For one round, from the state before it."""
+    """The sampler's `Tuning`, for Hamiltonian moves."""
 
-    most_extensions = 2
+    most_extensions = 2  # Tuning again costs rounds of warm-up, so a longer run is tried twice.
 
-    def __init__(self, state: State, structure: Structure) -> None:
-        _, walkers, _, self.size = state.points.shape
+    def __init__(self, state: State[HamiltonianState], structure: Structure) -> None:
+        _, walkers, _, size = state.points.shape
         self.before, self.structure = state, structure
-        self.warm_up_shape = math.ceil(training_size(self.size, structure.blocks) / walkers), 1
-        self.most_steps = max(LEAST_MOST_STEPS, self.size // 2)
-        self.has_rival = self.size <= MOST_WITHOUT_GRADIENTS and not structure.effects
+        trajectories = math.ceil(training_size(size, structure.blocks) / walkers)
+        self.warm_up_shape = max(LEAST_TRAJECTORIES, trajectories), 1
+        self.most_steps = max(LEAST_MOST_STEPS, size // 2)
+        self.proposals_would_do = size <= MOST_WITHOUT_GRADIENTS and not structure.effects
 
-    def moves(self, chain: int, warming_up: bool) -> Mixture:
-        state, structure = self.before, self.structure
-        own = state.modes == chain
-        given = state.training[own], state.gradients[own]
+    def moves(self, chain: int, warming_up: bool) -> Mixture[HamiltonianMove]:
+        own, structure = self.before.algorithm, self.structure
+        draws, gradients = own.training[own.chains == chain], own.gradients[own.chains == chain]
         transport = (
-            fit_blocks(*given, structure)
+            fit_blocks(draws, gradients, structure)
             if structure.blocks
-            else fit_transport(*given, structure.drivers, structure.effects)
+            else fit_transport(draws, gradients, structure.drivers, structure.effects)
         )
         # As in MEADS (Hoffman and Sountsov, 2022), the widest direction sets the length.
-        widest = transport.backwards(state.training[own]).std(axis=0).max() if state.rounds else 1.0
-        length = LONGEST_STEP * float(np.clip(widest, 1, LONGEST))
-        target = 1 - REJECTION / 2**state.caution if warming_up else None
-        step = float(state.steps[chain])
-        return [
-            (
-                HamiltonianMove(
-                    transport, structure.rough, step, length, STEPS_TO_SPARE * self.most_steps, target
-                ),
-                1.0,
-            )
-        ]
-
-    def counted(self, state: State, latest: Round) -> State:
-        moves = latest.moves
-        steps = sum(move.trajectories for move in moves) * latest.points.shape[1]
-        earlier = state.kept_rounds > 0
-        return replace(
-            state,
-            step_cost=GRADIENT_COST * sum(move.evaluations for move in moves) / steps,
-            careful=earlier * state.careful + sum(move.careful for move in moves),
-            divergent=earlier * state.divergent + sum(move.divergent for move in moves),
+        widest = transport.backwards(draws).std(axis=0).max() if self.before.rounds else 1.0
+        move = HamiltonianMove(
+            transport,
+            structure.rough,
+            step=float(own.step_sizes[chain]),
+            length=LONGEST_STEP * float(np.clip(widest, 1, LONGEST)),
+            most_steps=STEPS_TO_SPARE * self.most_steps,
+            target=1 - REJECTION / 2**own.shortenings if warming_up else None,
         )
+        return Mixture(move)
 
-    def warmed(self, state: State, latest: Round) -> State:
-        """After a round of warm-up. If that is enough, `kept_rounds` is 0."""
-        chosen = latest.stand_ins()
-        points, log_prob = latest.points[chosen], latest.log_prob[chosen]
+    def counted(self, state: State[HamiltonianState], latest: Round[HamiltonianMove]) -> State:
+        own, moves = state.algorithm, latest.moves
+        trajectories = sum(move.trajectories for move in moves) * latest.points.shape[1]
+        step_cost = GRADIENT_COST * sum(move.evaluations for move in moves) / trajectories
+        short_step = sum(move.short_step_trajectories for move in moves)
+        divergences = sum(move.divergences for move in moves)
+        if state.phase is Phase.EXTEND:
+            short_step += own.short_step_trajectories
+            divergences += own.divergences
+        own = replace(own, step_cost=step_cost, short_step_trajectories=short_step, divergences=divergences)
+        return replace(state, algorithm=own)
+
+    def warmed(self, state: State[HamiltonianState], latest: Round[HamiltonianMove]) -> State:
+        before, chosen = state.algorithm, latest.without_outliers()
+        state = replace(state, points=latest.points[chosen], log_prob=latest.log_prob[chosen])
         gradients = np.array([move.gradients for move in latest.moves]).swapaxes(1, 2)[chosen]
-        chains = np.broadcast_to(chosen[0][..., None], log_prob.shape)
-        known = np.isfinite(gradients).all(axis=-1)
-        known[:, :, 0] &= state.rounds > 1  # The first step still remembers the start.
-        if known.mean() < LEAST_SOUND:
-            return self._without_gradients(replace(state, points=points, log_prob=log_prob))
-        _, drift = mixing(points, log_prob)
-        widening = (points[known].std(axis=0) / (state.training.std(axis=0) + 1e-300)).max()
-        steady = drift < MOST_DRIFT and widening < MOST_WIDENING
-        new = {"training": points[known], "gradients": gradients[known], "modes": chains[known]}
+        usable = np.isfinite(gradients).all(axis=-1)  # Shape (chains, walkers, snapshots).
+        if usable.mean() < LEAST_SOUND:
+            return _handed_to_proposals(state)
+        if state.rounds == 1:
+            usable[:, :, 0] = False  # The first step still remembers the start.
+
+        own = replace(
+            before,
+            training=state.points[usable],
+            gradients=gradients[usable],
+            chains=np.nonzero(usable)[0],
+            step_sizes=np.array([move.step for move in latest.moves]),
+        )
+        _, drift = mixing(state.points, state.log_prob)
+        steady = drift < MOST_DRIFT and widening(own.training, before.training) < MOST_WIDENING
         if steady and state.rounds > 1:
-            new = {
-                key: np.concatenate([getattr(state, key)[-len(each) :], each]) for key, each in new.items()
-            }
-        steps = np.array([move.step for move in latest.moves])
-        state = replace(state, points=points, log_prob=log_prob, steps=steps, **new)
-        if state.rounds < LEAST_WARM_UP_ROUNDS and not state.inherited_thin:
+            own = _with_earlier_training(own, before)
+        state = replace(state, algorithm=own)
+
+        if state.rounds < LEAST_WARM_UP_ROUNDS and not own.warm_started:
             return state
         too_long = np.median([move.length / move.step for move in latest.moves]) > self.most_steps
-        if too_long and self.has_rival:
-            return self._without_gradients(state)
+        if too_long and self.proposals_would_do:
+            return _handed_to_proposals(state)
         if steady or state.rounds >= MOST_WARM_UP_ROUNDS:
-            return replace(state, kept_rounds=0, inherited_thin=0)
+            return replace(state, phase=Phase.KEEP)
         return state
 
-    def misses_a_region(self, state: State) -> bool:
-        return too_many_diverged(state.divergent, state.careful)
-
-    def retuned(self, state: State) -> State:
+    def retuned(self, state: State[HamiltonianState]) -> State:
         """Back to warm-up, with shorter steps if some diverged."""
-        state = replace(state, caution=state.caution + self.misses_a_region(state))
-        if self.has_rival and (state.caution > MOST_CAUTION or state.thin >= MOST_THIN):
-            return self._without_gradients(state)
-        return (
-            replace(state, finished=True) if state.caution > MOST_CAUTION else replace(state, kept_rounds=-1)
-        )
+        own = state.algorithm
+        if state.misses_a_region():
+            own = replace(own, shortenings=own.shortenings + 1)
+        still_diverges = own.shortenings > MOST_SHORTENINGS
+        if self.proposals_would_do and (still_diverges or state.thin >= MOST_THIN):
+            return _handed_to_proposals(state)
+        if still_diverges:
+            return replace(state, algorithm=own, phase=Phase.FINISHED)
+        return replace(state, algorithm=own, phase=Phase.WARM_UP, kept_rounds=0)
 
-    def _without_gradients(self, state: State) -> State:
-        """The other moves take over, from the draws so far."""
-        draws = state.points.reshape(-1, self.size)
-        return State(
-            state.points, state.log_prob, draws, np.zeros(len(draws), np.int64), state.step_weights,
-            rounds=state.rounds, evaluations=state.evaluations,
-        )  # fmt: skip
+
+def _with_earlier_training(own: HamiltonianState, before: HamiltonianState) -> HamiltonianState:
+    """Up to as many draws again."""
+    count = len(own.training)
+    return replace(
+        own,
+        training=np.concatenate([before.training[-count:], own.training]),
+        gradients=np.concatenate([before.gradients[-count:], own.gradients]),
+        chains=np.concatenate([before.chains[-count:], own.chains]),
+    )
+
+
+def _handed_to_proposals(state: State[HamiltonianState]) -> State[ProposalState]:
+    """Fitted proposals take over, and warm up from the draws so far."""
+    own = ProposalState.of_one_mode(state.points.reshape(-1, state.points.shape[-1]))
+    return State(
+        state.points, state.log_prob, own, FIRST_THIN, rounds=state.rounds, evaluations=state.evaluations
+    )

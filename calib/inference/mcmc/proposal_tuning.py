@@ -1,12 +1,12 @@
 """Tune the moves that need no gradient. All ensembles share the proposals, which are fitted to all."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calib.base.arrays import Floats
-from calib.inference.mcmc.ensembles import Mixture
+from calib.base.arrays import Floats, Ints
+from calib.inference.mcmc.ensembles import Mixture, Round, mixing, widening
 from calib.inference.mcmc.moves import (
     STEP_SIZES,
     CrankNicolsonMove,
@@ -14,9 +14,10 @@ from calib.inference.mcmc.moves import (
     step_size_weights,
 )
 from calib.inference.mcmc.proposal import Proposal, fit_proposal
-from calib.inference.mcmc.state import SNAPSHOTS, Round, State, mixing
+from calib.inference.mcmc.state import SNAPSHOTS, Phase, State
 
 EVOLUTION_SHARE = 0.08  # Of steps: enough to free walkers where the proposal is poor, at little cost.
+FIRST_THIN = 2  # Short, since the first proposal is soon replaced.
 LEAST_THIN = 4  # Of kept draws. With less, walkers that rejected every step would repeat.
 MOST_BEYOND = 0.008  # The share of draws past the training draws' extremes. Chance gives a tenth of it.
 
@@ -31,75 +32,85 @@ THIN_GROWTH = 1.5
 REFIT_AUTOCORR_TIME, REFIT_WIDENING, REFIT_THIN = 4, 1.2, 40
 KEPT_AUTOCORR_TIME = 1.5  # What the thinning of kept draws aims for.
 
-LEAST_IN_MODE = 50  # With three more for each parameter, the fewest draws to which a proposal can be fitted.
+LEAST_IN_MODE, IN_MODE_PER_PARAMETER = 50, 3  # The fewest draws to which a proposal can be fitted.
 EVEN_WEIGHTS = np.full(len(STEP_SIZES), 1 / len(STEP_SIZES))
 
 
-def mixture(proposals: list[Proposal], step_weights: Floats) -> Mixture:
+@dataclass(frozen=True)
+class ProposalState:
+    training: Floats  # The draws to which proposals are fitted, shape (draws, size).
+    modes: Ints  # Which mode each of them belongs to.
+    step_weights: Floats = field(default_factory=EVEN_WEIGHTS.copy)  # How often each step size is tried.
+    inherited_thin: int | None = None  # In the warm-up of a warm start, what the earlier fit needed.
+
+    @classmethod
+    def of_one_mode(cls, training: Floats) -> "ProposalState":
+        return cls(training, np.zeros(len(training), np.int64))
+
+    @property
+    def step_cost(self) -> float:
+        return 1.0
+
+    def misses_a_region(self, points: Floats) -> bool:
+        return _outgrown(points.reshape(-1, points.shape[-1]), self.training)
+
+
+def mixture(proposals: list[Proposal], step_weights: Floats) -> Mixture[CrankNicolsonMove]:
     main = CrankNicolsonMove(proposals, step_weights)
-    return [(main, 1 - EVOLUTION_SHARE), (DifferentialEvolutionMove(), EVOLUTION_SHARE)]
+    return Mixture(main, [(DifferentialEvolutionMove(), EVOLUTION_SHARE)])
 
 
 class ProposalTuning:
-    """For one round, from the state before it."""
+    """The sampler's `Tuning`, for fitted proposals."""
 
     most_extensions = 1  # If doubling the run once is not enough, a better proposal is the cheaper cure.
 
-    def __init__(self, state: State) -> None:
-        self.before, self.warm_up_shape = state, (SNAPSHOTS, state.thin)
-        self.proposals = [
-            fit_proposal(state.training[state.modes == mode]) for mode in np.unique(state.modes)
-        ]
+    def __init__(self, state: State[ProposalState]) -> None:
+        own = state.algorithm
+        self.warm_up_shape, self.step_weights = (SNAPSHOTS, state.thin), own.step_weights
+        self.proposals = [fit_proposal(own.training[own.modes == mode]) for mode in np.unique(own.modes)]
 
-    def moves(self, chain: int, warming_up: bool) -> Mixture:
-        return mixture(self.proposals, self.before.step_weights)
+    def moves(self, chain: int, warming_up: bool) -> Mixture[CrankNicolsonMove]:
+        return mixture(self.proposals, self.step_weights)
 
-    def counted(self, state: State, latest: Round) -> State:
-        return replace(state, step_cost=1.0)
+    def counted(self, state: State[ProposalState], latest: Round[CrankNicolsonMove]) -> State[ProposalState]:
+        return state
 
-    def warmed(self, state: State, latest: Round) -> State:
-        """After a round of warm-up. If that is enough, `kept_rounds` is 0."""
-        points, log_prob = latest.points[latest.stand_ins()], latest.log_prob[latest.stand_ins()]
-        settled = points[:, :, SNAPSHOTS // (2 if state.rounds == 1 else 4) :].reshape(-1, points.shape[-1])
-        widening = (settled.std(axis=0) / (state.training.std(axis=0) + 1e-300)).max()
-        outgrown = _outgrown(settled, state.training)
-        training = np.concatenate([state.training, settled]) if state.inherited_thin else settled
+    def warmed(self, state: State[ProposalState], latest: Round[CrankNicolsonMove]) -> State[ProposalState]:
+        before, chosen = state.algorithm, latest.without_outliers()
+        state = replace(state, points=latest.points[chosen], log_prob=latest.log_prob[chosen])
+        # The first snapshots remember where the walkers were, and most of all in the first round.
+        unsettled = SNAPSHOTS // 2 if state.rounds == 1 else SNAPSHOTS // 4
+        settled = state.points[:, :, unsettled:].reshape(-1, state.points.shape[-1])
         tried, accepted = np.sum([(move.tried, move.accepted) for move in latest.moves], axis=0)
-        state = replace(
-            state,
-            points=points,
-            log_prob=log_prob,
-            step_weights=step_size_weights(tried, accepted),
-            **_by_mode(training, self.proposals),
-        )
-        if state.inherited_thin:
-            return replace(state, kept_rounds=0, thin=state.inherited_thin, inherited_thin=0)
-        autocorr_time, drift = mixing(points, log_prob)
-        steady = autocorr_time < MOST_AUTOCORR_TIME and drift < MOST_DRIFT and widening < MOST_WIDENING
+        step_weights = step_size_weights(tried, accepted)
+        if before.inherited_thin is not None:  # One round is enough after a warm start.
+            own = self._trained_on(np.concatenate([before.training, settled]), step_weights)
+            return replace(state, algorithm=own, phase=Phase.KEEP, thin=before.inherited_thin)
+
+        state = replace(state, algorithm=self._trained_on(settled, step_weights))
+        autocorr_time, drift = mixing(state.points, state.log_prob)
+        widened, outgrown = widening(settled, before.training), _outgrown(settled, before.training)
+        steady = autocorr_time < MOST_AUTOCORR_TIME and drift < MOST_DRIFT and widened < MOST_WIDENING
         if steady and state.rounds >= LEAST_WARM_UP_ROUNDS and not outgrown:
             thin = math.ceil(state.thin * autocorr_time / KEPT_AUTOCORR_TIME)
-            return replace(state, kept_rounds=0, thin=max(LEAST_THIN, thin))
-        refit = autocorr_time < REFIT_AUTOCORR_TIME or widening > REFIT_WIDENING
+            return replace(state, phase=Phase.KEEP, thin=max(LEAST_THIN, thin))
+        refit = autocorr_time < REFIT_AUTOCORR_TIME or widened > REFIT_WIDENING
         if refit or (outgrown and state.thin >= REFIT_THIN):
             return state
         return replace(state, thin=math.ceil(THIN_GROWTH * state.thin))
 
-    def misses_a_region(self, state: State) -> bool:
-        """Whether the kept draws show a fault that R-hat would not."""
-        return _outgrown(state.points.reshape(-1, state.points.shape[-1]), state.training)
-
-    def retuned(self, state: State) -> State:
+    def retuned(self, state: State[ProposalState]) -> State[ProposalState]:
         """The kept draws become warm-up, and teach better moves."""
-        draws = state.points.reshape(-1, state.points.shape[-1])
-        return replace(state, kept_rounds=0, **_by_mode(draws, self.proposals))
+        own = self._trained_on(state.points.reshape(-1, state.points.shape[-1]), self.step_weights)
+        return replace(state, algorithm=own, phase=Phase.KEEP, kept_rounds=0)
 
-
-def _by_mode(training: Floats, proposals: list[Proposal]) -> dict:
-    """Each draw goes to the proposal that suits it best. A mode that walkers have left is dropped."""
-    modes = np.argmax([each.log_density(each.to_standard(training)) for each in proposals], axis=0)
-    counts = np.bincount(modes)
-    lasting = counts[modes] >= min(counts.max(), LEAST_IN_MODE + 3 * training.shape[1])
-    return {"training": training[lasting], "modes": modes[lasting]}
+    def _trained_on(self, draws: Floats, step_weights: Floats) -> ProposalState:
+        """Each draw goes to the proposal that suits it best. A mode that walkers have left is dropped."""
+        modes = np.argmax([each.log_density(each.to_standard(draws)) for each in self.proposals], axis=0)
+        counts = np.bincount(modes)
+        lasting = counts[modes] >= min(counts.max(), LEAST_IN_MODE + IN_MODE_PER_PARAMETER * draws.shape[1])
+        return ProposalState(draws[lasting], modes[lasting], step_weights)
 
 
 def _outgrown(draws: Floats, training: Floats) -> bool:

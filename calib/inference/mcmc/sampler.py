@@ -4,24 +4,44 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from calib.base.arrays import Floats
 from calib.base.progress import Progress
 from calib.base.seeds import SAMPLING
-from calib.inference.diagnostics import diagnose, meets_targets
-from calib.inference.mcmc.ensembles import run_round
+from calib.inference.diagnostics import diagnose
+from calib.inference.mcmc.ensembles import Mixture, Round, run_round
 from calib.inference.mcmc.hamiltonian import LogDensity
-from calib.inference.mcmc.hamiltonian_tuning import HamiltonianTuning
+from calib.inference.mcmc.hamiltonian_tuning import HamiltonianState, HamiltonianTuning
 from calib.inference.mcmc.proposal_tuning import ProposalTuning
-from calib.inference.mcmc.state import SNAPSHOTS, Round, State
+from calib.inference.mcmc.state import SNAPSHOTS, Phase, State
 from calib.inference.mcmc.structure import Structure
 from calib.problem.schema import SamplerEntry
 
 DRAWS_PER_EFFECTIVE = 4  # Kept draws for each effective one that is asked for, so that one round suffices.
+BLOCK_SNAPSHOTS = SNAPSHOTS // 2  # For many groups, which have twice the walkers.
+WARM_UP_RESERVE = 3  # A round of warm-up is run if the budget has this many left, so that the rest is kept.
+RETUNING_RESERVE = 2  # Kept draws are given up for better moves if it has this many rounds like theirs left.
 
-Tuning = ProposalTuning | HamiltonianTuning
+
+class Tuning(Protocol):
+    """An algorithm's rules for one round. It is made from the state before that round."""
+
+    most_extensions: int  # Times that the kept draws are doubled before the moves are tuned again.
+    warm_up_shape: tuple[int, int]  # Snapshots, and the steps between them.
+
+    def moves(self, chain: int, warming_up: bool) -> Mixture: ...
+
+    def counted(self, state: State, latest: Round) -> State:
+        """With what the moves counted in any round."""
+
+    def warmed(self, state: State, latest: Round) -> State:
+        """With what a round of warm-up taught, and in the next phase if that is enough."""
+
+    def retuned(self, state: State) -> State:
+        """After kept draws that will not do."""
 
 
 @dataclass(frozen=True)
@@ -37,35 +57,40 @@ class Sampler:
     def advance(self, state: State) -> State:
         """One more round. It depends on `state` and the seed alone, so a resumed fit gives the same draws."""
         tuning = self._tuning(state)
-        if state.kept_rounds < 0 and 3 * self._cost(state, *tuning.warm_up_shape) <= self._left(state):
-            snapshots, thin = tuning.warm_up_shape
-            stage = f"Warming up (round {state.rounds + 1})"
-            latest, state = self._run(state, tuning, snapshots, thin, stage)
-            return tuning.warmed(state, latest)
-        return self._judge(
-            self._extend(state, tuning) if state.kept_rounds > 0 else self._keep(state, tuning), tuning
-        )
+        if state.phase is Phase.EXTEND:
+            return self._judge(self._extend(state, tuning), tuning)
+        can_warm_up = WARM_UP_RESERVE * self._cost(state, *tuning.warm_up_shape) <= self._left(state)
+        if state.phase is Phase.WARM_UP and can_warm_up:
+            return self._warm_up(state, tuning)
+        return self._judge(self._keep(state, tuning), tuning)
+
+    def diagnosed(self, state: State) -> State:
+        return replace(state, diagnostics=diagnose(self.watched(state.points)))
 
     @property
     def kept_snapshots(self) -> int:
-        least = (
-            SNAPSHOTS // 2 if self.structure and self.structure.blocks else SNAPSHOTS
-        )  # With more walkers.
+        least = BLOCK_SNAPSHOTS if self.structure and self.structure.blocks else SNAPSHOTS
         draws = self.settings.chains * self.settings.walkers * least
         return least * math.ceil(DRAWS_PER_EFFECTIVE * self.settings.ess / draws)
 
     def _tuning(self, state: State) -> Tuning:
-        if not state.is_hamiltonian:
-            return ProposalTuning(state)
-        unknown = Structure(self.log_density, np.arange(state.points.shape[-1]))
-        return HamiltonianTuning(state, self.structure or unknown)
+        if isinstance(state.algorithm, HamiltonianState):
+            unknown = Structure(self.log_density, np.arange(state.points.shape[-1]))
+            return HamiltonianTuning(state, self.structure or unknown)
+        return ProposalTuning(state)
+
+    def _warm_up(self, state: State, tuning: Tuning) -> State:
+        snapshots, thin = tuning.warm_up_shape
+        latest, state = self._run(state, tuning, snapshots, thin, f"Warming up (round {state.rounds + 1})")
+        return tuning.warmed(state, latest)
 
     def _keep(self, state: State, tuning: Tuning) -> State:
-        snapshots = self.kept_snapshots
-        thin = max(1, min(state.thin, self._left(state) // self._cost(state, snapshots, 1)))
-        state = replace(state, warm_up_evaluations=state.evaluations, thin=thin, kept_rounds=0)
-        latest, state = self._run(state, tuning, snapshots, thin, "Sampling")
-        return replace(state, points=latest.points, log_prob=latest.log_prob)
+        """It is always run, with less thinning if the budget is short."""
+        affordable = self._left(state) // self._cost(state, self.kept_snapshots, 1)
+        thin = max(1, min(state.thin, affordable))
+        state = replace(state, phase=Phase.KEEP, thin=thin, warm_up_evaluations=state.evaluations)
+        latest, state = self._run(state, tuning, self.kept_snapshots, thin, "Sampling")
+        return replace(state, points=latest.points, log_prob=latest.log_prob, kept_rounds=1)
 
     def _extend(self, state: State, tuning: Tuning) -> State:
         """Run as long again with the same moves, and keep every other snapshot."""
@@ -73,19 +98,19 @@ class Sampler:
         latest, state = self._run(state, tuning, self.kept_snapshots // 2, state.thin, "Sampling for longer")
         points = np.concatenate([state.points[:, :, 1::2], latest.points], axis=2)
         log_prob = np.concatenate([state.log_prob[:, :, 1::2], latest.log_prob], axis=2)
-        return replace(state, points=points, log_prob=log_prob)
+        return replace(state, points=points, log_prob=log_prob, kept_rounds=state.kept_rounds + 1)
 
     def _judge(self, state: State, tuning: Tuning) -> State:
-        diagnostics = diagnose(self.watched(state.points))
-        state = replace(state, kept_rounds=state.kept_rounds + 1, diagnostics=diagnostics)
-        again, missed = self._cost(state, self.kept_snapshots, state.thin), tuning.misses_a_region(state)
-        if missed and again <= self._left(state):
+        """Choose what follows a round of kept draws."""
+        state = self.diagnosed(state)
+        as_long_again, left = self._cost(state, self.kept_snapshots, state.thin), self._left(state)
+        if state.has_converged(self.settings.ess) or as_long_again > left:
+            return replace(state, phase=Phase.FINISHED)
+        if state.misses_a_region():
             return tuning.retuned(state)
-        if meets_targets(diagnostics, self.settings.ess) or again > self._left(state):
-            return replace(state, finished=True, cut_tail=missed and not state.is_hamiltonian)
-        if state.kept_rounds <= tuning.most_extensions or 2 * again > self._left(state):
-            return state
-        return tuning.retuned(state)
+        if state.kept_rounds > tuning.most_extensions and RETUNING_RESERVE * as_long_again <= left:
+            return tuning.retuned(state)
+        return replace(state, phase=Phase.EXTEND)
 
     def _run(
         self, state: State, tuning: Tuning, snapshots: int, thin: int, stage: str
@@ -96,7 +121,7 @@ class Sampler:
             self.log_density,
             state.points[:, :, -1],
             state.log_prob[:, :, -1],
-            partial(tuning.moves, warming_up=state.kept_rounds < 0),
+            partial(tuning.moves, warming_up=state.phase is Phase.WARM_UP),
             snapshots=snapshots,
             thin=thin,
             seeds=np.random.SeedSequence([self.seed, SAMPLING, state.rounds]).spawn(self.settings.chains),
@@ -108,7 +133,8 @@ class Sampler:
         return latest, replace(state, rounds=state.rounds + 1, evaluations=spent)
 
     def _cost(self, state: State, snapshots: int, thin: int) -> int:
-        return round(self.settings.chains * self.settings.walkers * snapshots * thin * state.step_cost)
+        steps = self.settings.chains * self.settings.walkers * snapshots * thin
+        return round(steps * state.algorithm.step_cost)
 
     def _left(self, state: State) -> int:
         return self.settings.budget - state.evaluations

@@ -8,17 +8,17 @@ import numpy as np
 from calib.base.arrays import Floats, spaced
 from calib.base.seeds import SAMPLING
 from calib.base.tracing import value_and_gradient
-from calib.inference.mcmc.ensembles import run_round
+from calib.inference.mcmc.ensembles import TINY, far_below, run_round
 from calib.inference.mcmc.hamiltonian_tuning import (
     FIRST_STEP,
-    GRADIENT_COST,
     LEAST_SOUND,
     MOST_WITHOUT_GRADIENTS,
+    HamiltonianState,
     training_size,
 )
 from calib.inference.mcmc.proposal import fit_proposal
-from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS, LEAST_THIN, mixture
-from calib.inference.mcmc.state import State, far_below
+from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS, FIRST_THIN, LEAST_THIN, ProposalState, mixture
+from calib.inference.mcmc.state import State
 from calib.inference.optimise.laplace import draws_about
 from calib.inference.optimise.least_squares import Optimum
 from calib.problem.parameters.estimate import Draws
@@ -26,6 +26,7 @@ from calib.problem.problem import Problem
 from calib.problem.roles import free_step_sds
 
 REFINED_WALKERS, REFINED_SNAPSHOTS, REFINED_THIN = 512, 4, 8  # About as much work as the best fit took.
+REFINED_DISCARDED = 2  # Snapshots before those, which still remember the approximation.
 OVERDISPERSION = 2.0  # Walkers start wider than the posterior, so that R-hat can see a failure to mix.
 LEAST_TRAINING, TRAINING_PER_PARAMETER = 512, 20  # Draws for the first proposal: enough for a covariance.
 NEGLIGIBLE = 8.0  # A mode with less than exp(-this) of the best one's probability gets no walkers.
@@ -41,8 +42,8 @@ class Earlier:
 
     draws: Draws
     log_likelihood: Floats  # Of the earlier data, for each draw.
-    thin: int
-    step_weights: Floats
+    thin: int  # Where the tuning of fitted proposals begins. Hamiltonian moves use neither this
+    step_weights: Floats  # nor these.
     is_near: bool = False  # Whether a search for the best fit need start nowhere else.
 
 
@@ -52,30 +53,12 @@ def contenders(optima: list[Optimum], margin: float = NEGLIGIBLE) -> list[Optimu
 
 def fresh_start(problem: Problem, optima: list[Optimum], random: np.random.Generator) -> State:
     """Ensembles take the modes in turn, so that they disagree unless walkers can cross between them."""
-    settings, optima = problem.sampler, contenders(optima)
+    optima = contenders(optima)
     if _suits_gradients(problem, len(optima)):
-        count = round(FIRST_TRAINING * training_size(problem.space.size, problem.blocks.values()))
-        large = contenders(optima, MINOR)
-        shares = np.array_split(np.arange(settings.chains), min(len(large), settings.chains))
-        draws = [
-            own
-            for mode, chains in zip(large, shares, strict=False)
-            for own in np.split(draws_about(problem, mode, count * len(chains), random), len(chains))
-        ]
-        if state := _with_gradients(problem, draws):
+        state = _hamiltonian_start(problem, _draws_by_ensemble(problem, contenders(optima, MINOR), random))
+        if state is not None:
             return state
-    total, count = (
-        settings.chains * settings.walkers,
-        LEAST_TRAINING + TRAINING_PER_PARAMETER * problem.space.size,
-    )
-    homes = np.arange(total) * max(len(optima), settings.chains) // total % len(optima)
-    points = np.empty((total, problem.space.size))
-    for home, mode in enumerate(optima):
-        points[homes == home] = draws_about(problem, mode, int((homes == home).sum()), random, OVERDISPERSION)
-    training = np.concatenate([draws_about(problem, mode, count, random) for mode in optima])
-    layout, modes = (settings.chains, settings.walkers, 1), np.repeat(np.arange(len(optima)), count)
-    log_prob = problem.log_posterior(points).reshape(layout)
-    return State(points.reshape(*layout, -1), log_prob, training, modes, EVEN_WEIGHTS)
+    return _proposal_start(problem, optima, random)
 
 
 def warm_start(problem: Problem, earlier: Earlier, random: np.random.Generator) -> State | None:
@@ -83,10 +66,8 @@ def warm_start(problem: Problem, earlier: Earlier, random: np.random.Generator) 
 
     They only place the walkers. The target is still the prior times the likelihood of all the data.
     """
-    settings, points = (
-        problem.sampler,
-        problem.space.pack(problem.space.extended(earlier.draws, random)),
-    )
+    settings = problem.sampler
+    points = problem.space.pack(problem.space.extended(earlier.draws, random))
     log_prob = problem.log_posteriors(points)
     with np.errstate(invalid="ignore"):
         gain = np.nan_to_num(log_prob - problem.space.unpack(points)[1] - earlier.log_likelihood, nan=-np.inf)
@@ -94,59 +75,81 @@ def warm_start(problem: Problem, earlier: Earlier, random: np.random.Generator) 
     if not weights.sum() ** 2 > LEAST_SURVIVORS * (weights**2).sum():
         return None
     # Each ensemble draws on its own chain of the earlier fit, so that they stay independent.
+    chains = np.array_split(np.arange(len(points)), settings.chains)
     chosen = np.array(
         [
-            random.choice(own, settings.walkers, p=(weights[own] + 1e-300) / (weights[own] + 1e-300).sum())
-            for own in np.array_split(np.arange(len(points)), settings.chains)
+            random.choice(rows, settings.walkers, p=(weights[rows] + TINY) / (weights[rows] + TINY).sum())
+            for rows in chains
         ]
     )[..., None]
-    if _suits_gradients(problem, 1):
+    if _suits_gradients(problem, modes=1):
         # Unweighted, since the gradients show how the posterior has moved, and repeated draws would not.
-        own = np.array_split(points, settings.chains)
-        draws = [
-            each[spaced(len(each), training_size(problem.space.size, problem.blocks.values()))]
-            for each in own
-        ]
-        if state := _with_gradients(problem, draws):
-            return replace(state, points=points[chosen], log_prob=log_prob[chosen], inherited_thin=1)
+        count = training_size(problem.space.size, problem.blocks.values())
+        state = _hamiltonian_start(problem, [points[rows[spaced(len(rows), count)]] for rows in chains])
+        if state is not None:
+            algorithm = replace(state.algorithm, warm_started=True)
+            return replace(state, points=points[chosen], log_prob=log_prob[chosen], algorithm=algorithm)
     slots = (np.arange(len(points)) + 0.5) / len(points)
-    training = points[np.searchsorted(np.cumsum(weights) / weights.sum(), slots)]
-    return State(
-        points[chosen],
-        log_prob[chosen],
-        training,
-        np.zeros(len(training), dtype=np.int64),
-        earlier.step_weights,
-        thin=math.ceil(earlier.thin / LEAST_THIN),
-        inherited_thin=earlier.thin,
-    )
+    resampled = ProposalState.of_one_mode(points[np.searchsorted(np.cumsum(weights) / weights.sum(), slots)])
+    own = replace(resampled, step_weights=earlier.step_weights, inherited_thin=earlier.thin)
+    return State(points[chosen], log_prob[chosen], own, thin=math.ceil(earlier.thin / LEAST_THIN))
 
 
 def _suits_gradients(problem: Problem, modes: int) -> bool:
-    """The other moves cross between modes and suit a few parameters, but a large funnel defeats them."""
-    size = problem.space.size
-    reasons = (size >= LEAST_WITH_GRADIENTS) + bool(free_step_sds(problem.fit))
-    return size > MOST_WITHOUT_GRADIENTS or reasons >= min(modes, 2)
+    """Fitted proposals cross between modes and suit a few parameters, but a large funnel defeats them."""
+    if problem.space.size > MOST_WITHOUT_GRADIENTS:
+        return True
+    is_large = problem.space.size >= LEAST_WITH_GRADIENTS
+    has_funnel = bool(free_step_sds(problem.fit))
+    if modes > 1:
+        return is_large and has_funnel
+    return is_large or has_funnel
 
 
-def _with_gradients(problem: Problem, draws: list[Floats]) -> State | None:
+def _proposal_start(
+    problem: Problem, optima: list[Optimum], random: np.random.Generator
+) -> State[ProposalState]:
+    settings, size = problem.sampler, problem.space.size
+    total = settings.chains * settings.walkers
+    mode_of_walker = np.arange(total) * max(len(optima), settings.chains) // total % len(optima)
+    points = np.empty((total, size))
+    for mode, optimum in enumerate(optima):
+        is_here = mode_of_walker == mode
+        points[is_here] = draws_about(problem, optimum, int(is_here.sum()), random, OVERDISPERSION)
+    count = LEAST_TRAINING + TRAINING_PER_PARAMETER * size
+    training = np.concatenate([draws_about(problem, optimum, count, random) for optimum in optima])
+    own = ProposalState(training, np.repeat(np.arange(len(optima)), count))
+    layout = settings.chains, settings.walkers, 1
+    return State(points.reshape(*layout, -1), problem.log_posterior(points).reshape(layout), own, FIRST_THIN)
+
+
+def _draws_by_ensemble(problem: Problem, optima: list[Optimum], random: np.random.Generator) -> list[Floats]:
+    """Approximate draws for each ensemble, from the one mode that it takes."""
+    chains, draws = problem.sampler.chains, []
+    count = round(FIRST_TRAINING * training_size(problem.space.size, problem.blocks.values()))
+    shares = np.array_split(np.arange(chains), min(len(optima), chains))
+    for optimum, share in zip(optima, shares, strict=False):
+        draws += np.split(draws_about(problem, optimum, count * len(share), random), len(share))
+    return draws
+
+
+def _hamiltonian_start(problem: Problem, draws: list[Floats]) -> State[HamiltonianState] | None:
     """From each ensemble's own draws; None if too few of them have a gradient."""
     walkers, points = problem.sampler.walkers, np.concatenate(draws)
     parts = np.array_split(points, math.ceil(len(points) / walkers))
     found = [value_and_gradient(problem.log_posterior, part) for part in parts]
     log_prob, gradients = map(np.concatenate, zip(*found, strict=True))
     kept = []
-    for own in np.split(np.arange(len(points)), len(draws)):
-        sound = np.isfinite(log_prob[own] + gradients[own].sum(axis=1))
-        kept.append(own[sound & ~far_below(log_prob[own], problem.space.size)])
-        if len(kept[-1]) < LEAST_SOUND * len(own):
+    for rows in np.split(np.arange(len(points)), len(draws)):
+        sound = np.isfinite(log_prob[rows] + gradients[rows].sum(axis=1))
+        kept.append(rows[sound & ~far_below(log_prob[rows], problem.space.size)])
+        if len(kept[-1]) < LEAST_SOUND * len(rows):
             return None
-    starts, training = np.array([np.resize(own, (walkers, 1)) for own in kept]), np.concatenate(kept)
-    return State(
-        points[starts], log_prob[starts], points[training], training // len(draws[0]), EVEN_WEIGHTS, thin=1,
-        gradients=gradients[training], steps=np.full(len(draws), FIRST_STEP),
-        step_cost=GRADIENT_COST / FIRST_STEP,
-    )  # fmt: skip
+    starts, training = np.array([np.resize(rows, (walkers, 1)) for rows in kept]), np.concatenate(kept)
+    own = HamiltonianState(
+        points[training], gradients[training], training // len(draws[0]), np.full(len(draws), FIRST_STEP)
+    )
+    return State(points[starts], log_prob[starts], own, thin=1)
 
 
 def refined(problem: Problem, points: Floats, seed: int) -> Floats:
@@ -158,7 +161,7 @@ def refined(problem: Problem, points: Floats, seed: int) -> Floats:
     moves = mixture([fit_proposal(points)], EVEN_WEIGHTS)
     moved = run_round(
         problem.log_posterior, walkers[None], problem.log_posterior(walkers)[None], lambda _: moves,
-        snapshots=REFINED_SNAPSHOTS + 2, thin=REFINED_THIN, cores=1, advance=lambda _: None,
+        snapshots=REFINED_DISCARDED + REFINED_SNAPSHOTS, thin=REFINED_THIN, cores=1, advance=lambda _: None,
         seeds=[np.random.SeedSequence([seed, SAMPLING])],
     )  # fmt: skip
-    return moved.points[0, :, 2:].reshape(-1, points.shape[1])
+    return moved.points[0, :, REFINED_DISCARDED:].reshape(-1, points.shape[1])

@@ -41,14 +41,19 @@ def structure_of(problem: Problem) -> Structure:
 
 def _effects(space: Space, free: set[str]) -> list[RandomEffects]:
     """Linear about the priors' medians, which is exact for logarithms. Those with one sd are one."""
-    (centre, whitening), found = space.whitening(), dict[bytes, RandomEffects]()
+    centre, whitening = space.whitening()
     is_free = np.array([[each.estimate in free] for each in space.coordinates])
+    found: dict[bytes, RandomEffects] = {}
     for rows, by in space.scaled:
-        slopes = value_and_gradient(partial(_log_sd, space, by), centre[None])[1] if by.sd_rule else 0.0
-        if (log_sd := np.transpose(slopes) * is_free).any():
-            same = found.get(key := log_sd.round(9).tobytes())
-            contrasts = [*([same.contrasts] if same else []), whitening[:, rows] * np.exp(centre @ log_sd)]
-            found[key] = RandomEffects(np.hstack(contrasts), log_sd)
+        if not by.sd_rule:
+            continue
+        log_sd = value_and_gradient(partial(_log_sd, space, by), centre[None])[1].T * is_free
+        if not log_sd.any():
+            continue
+        key, contrasts = log_sd.round(9).tobytes(), whitening[:, rows] * np.exp(centre @ log_sd)
+        if key in found:
+            contrasts = np.hstack([found[key].contrasts, contrasts])
+        found[key] = RandomEffects(contrasts, log_sd)
     return [*found.values()]
 
 

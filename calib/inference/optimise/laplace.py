@@ -8,7 +8,7 @@ from numpy.linalg import norm
 
 from calib.base.arrays import Floats
 from calib.base.tracing import value_and_gradient
-from calib.inference.optimise.least_squares import Optimum
+from calib.inference.optimise.least_squares import NoStandardErrors, Optimum
 from calib.inference.optimise.marginal import target_about
 from calib.inference.optimise.residuals import IMPOSSIBLE, Residuals
 from calib.problem.parameters.estimate import BATCH
@@ -25,13 +25,14 @@ FEW_POSSIBLE, SHRINK = 0.3, 0.8  # If a smaller share of draws is possible, the 
 
 def with_curvature(problem: Problem, optimum: Optimum) -> Optimum:
     """`optimum` with the covariance that the exact Hessian gives, or with the reason that it gives none."""
-    if optimum.doubt:
+    if optimum.no_standard_errors is not None:
         return optimum
-    if (curvature := _curvature(target_about(problem, optimum.point), optimum)) is None:
-        return replace(optimum, doubt="the best fit lies against a limit that the model cannot cross")
+    curvature = _curvature(target_about(problem, optimum.point), optimum)
+    if curvature is None:
+        return replace(optimum, no_standard_errors=NoStandardErrors.AT_A_LIMIT)
     curvatures, turn = np.linalg.eigh(curvature)
     if curvatures.min() < LEAST_CURVATURE:
-        return replace(optimum, doubt="the posterior is flat in some direction at the best fit")
+        return replace(optimum, no_standard_errors=NoStandardErrors.FLAT)
     return replace(optimum, sqrt_cov=optimum.sqrt_cov @ turn / np.sqrt(curvatures))
 
 
@@ -95,5 +96,6 @@ def draws_about(
                 break
             trial = best + length * step
         found = np.concatenate([found, best[np.isfinite(least)]])
-        spread *= SHRINK if np.isfinite(least).mean() < FEW_POSSIBLE else 1
+        if np.isfinite(least).mean() < FEW_POSSIBLE:
+            spread *= SHRINK
     return np.concatenate([found, np.tile(optimum.point, (count - len(found), 1))])

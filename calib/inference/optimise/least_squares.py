@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import lmfit
 import numpy as np
@@ -23,8 +24,16 @@ SAME_END = 0.15  # In prior sds, for every coordinate. Rough searches that come 
 MOST_TURNS, TURN_TOLERANCE = 8, 1e-7  # Each turn removes most of the error, and three or four are usual.
 LARGE_TOLERANCE = 1e-6  # Of a sum near `OFFSET`: the log density then gains under 0.05 a step.
 DAMPINGS = np.geomspace(1e-3, 1e6, 16)  # Beside the prior's curvature.
+LEAST_SLOPE = 1e-3  # Of the residuals, in any direction. A flat one would have no finite sd.
 VALLEY = 0.5  # A dip in log density, between two ends of searches, that makes them separate modes.
-UNSETTLED = "the search had not settled when it stopped"
+
+
+class NoStandardErrors(StrEnum):
+    """Why a best fit has none. Runs store the values, so those must not change."""
+
+    UNSETTLED = "the search had not settled when it stopped"
+    AT_A_LIMIT = "the best fit lies against a limit that the model cannot cross"
+    FLAT = "the posterior is flat in some direction at the best fit"
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Optimum:
     point: Floats
     log_posterior: float
     sqrt_cov: Floats  # The covariance is sqrt_cov @ sqrt_cov.T, as far as the residuals' Jacobian tells it.
-    doubt: str = ""  # Why the covariance gives no standard errors; empty if it does.
+    no_standard_errors: NoStandardErrors | None = None  # If the covariance gives none, the reason.
     starts: int = 1  # How many starts ended here.
 
     @property
@@ -100,8 +109,10 @@ def _minimise_large(
         curvatures, axes = linalg.eigh(jacobian.T @ jacobian, metric)
         moves = (rows @ jacobian @ axes) / (curvatures.clip(0) + DAMPINGS[:, None]) @ axes.T
         trials = point - np.concatenate([moves, moves / 2])
-        sums = ((found := residuals(trials)) ** 2).sum(axis=0)
-        if (gain := rows @ rows - sums.min()) > 0:
+        found = residuals(trials)
+        sums = (found**2).sum(axis=0)
+        gain = rows @ rows - sums.min()
+        if gain > 0:
             point, rows = trials[sums.argmin()], found[:, sums.argmin()]
         if gain < tolerance * sums.min() or any(_alike(residuals, point, end) for end in known):
             return point, True
@@ -117,7 +128,9 @@ def find_optima(
 ) -> list[Optimum]:
     """The modes that the starts reach, the most probable first. `hint` is one more, or the `only` one."""
     exact, rough, nears = Residuals(problem), RoughResiduals(problem), list[Floats]()
-    starts = [*([] if only else _starts(problem, rough, random)), *([] if hint is None else [hint])]
+    starts = [] if only else list(_starts(problem, rough, random))
+    if hint is not None:
+        starts.append(hint)
     for done, start in enumerate(starts):
         progress("Finding the best fit", done, 2 * len(starts))
         near, _ = minimise(rough, start, ROUGH_TOLERANCE, ROUGH_STEPS, nears)
@@ -127,7 +140,8 @@ def find_optima(
     if free_step_sds(problem.fit):
         best = int(exact.log_target(np.array(nears)).argmax())
         exact, point = _marginal(problem, nears[best])
-        nears[best] = point if problem.blocks else nears[best]  # Too dear to find twice.
+        if problem.blocks:
+            nears[best] = point  # Too dear to find twice.
     ends, searched = [], {}
     for done, near in enumerate(nears, len(starts)):
         progress("Finding the best fit", done, 2 * len(starts))
@@ -188,8 +202,8 @@ def _joined(residuals: Residuals, mode: Floats, other: Floats) -> bool:
 
 def _describe(residuals: Residuals, point: Floats, log_prob: float, settled: bool) -> Optimum:
     _, scales, axes = np.linalg.svd(residuals.jacobian(point), full_matrices=False)
-    doubt = "" if settled else UNSETTLED
-    return Optimum(point, log_prob, axes.T / np.maximum(scales, 1e-3), doubt)
+    sqrt_cov = axes.T / np.maximum(scales, LEAST_SLOPE)
+    return Optimum(point, log_prob, sqrt_cov, None if settled else NoStandardErrors.UNSETTLED)
 
 
 def _no_start(problem: Problem) -> InputError:

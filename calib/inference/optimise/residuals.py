@@ -28,8 +28,9 @@ class Residuals:
     """
 
     def __init__(self, problem: Problem, tolerance: float = TOLERANCE) -> None:
-        # With blocks, an exact gradient makes up for the differences' errors.
-        self.problem, self.tolerance = problem, max(tolerance, USUAL_TOLERANCE * bool(problem.blocks))
+        if problem.blocks:  # An exact gradient then makes up for the differences' errors.
+            tolerance = max(tolerance, USUAL_TOLERANCE)
+        self.problem, self.tolerance = problem, tolerance
         self.centre, self.whitening = problem.space.whitening()
         # Groups that share no row are moved together (Curtis, Powell and Reid, 1974).
         colours = np.arange(problem.space.size)

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from calib.base.errors import argument
 from calib.inference.diagnostics import MOST_R_HAT
 from calib.inference.mcmc.hamiltonian_tuning import too_many_diverged
-from calib.inference.optimise.least_squares import UNSETTLED
+from calib.inference.optimise.least_squares import NoStandardErrors
 from calib.posterior.checks.findings import Findings
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import LEAST_SQUARES, Summary
@@ -37,9 +37,9 @@ def check_method(found: Findings, summary: Summary, ess: int) -> bool:
         problem = "These intervals are approximate, from the curvature at the best fit"
         if reason := summary.no_standard_errors_because:
             problem = f"There are no standard errors or intervals, because {reason}"
-        doubt = NOT_CONVERGED if reason == UNSETTLED else APPROXIMATE
+        doubt = NOT_CONVERGED if reason == NoStandardErrors.UNSETTLED else APPROXIMATE
         found.warn(f"{problem}. Fit without {argument('method')}.", doubt=doubt)
-        return reason != UNSETTLED
+        return reason != NoStandardErrors.UNSETTLED
     elif shortfall := _shortfall(summary, ess):
         found.warn(
             f"The fit did not converge in {summary.evaluations:,} evaluations, so do not use its numbers. "

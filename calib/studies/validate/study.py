@@ -15,8 +15,6 @@ from calib.base.progress import Progress
 from calib.base.seeds import DEFAULT_SEED
 from calib.base.threads import one_thread
 from calib.base.words import listed
-from calib.inference.diagnostics import meets_targets
-from calib.inference.mcmc.hamiltonian_tuning import too_many_diverged
 from calib.posterior.checks.predictive import check_series
 from calib.posterior.estimation import sample
 from calib.posterior.reproduction import reproduction_of
@@ -90,8 +88,7 @@ def _try(task: tuple[Fit, int, int]) -> _Trial:
         points = state.points.reshape(-1, problem.space.size)
         drawn = _quantities(problem, points, state.log_prob.ravel())
         true = _quantities(problem, truth, problem.log_posterior(truth))
-        missed = state.cut_tail or too_many_diverged(state.divergent, state.careful)
-        passed = meets_targets(state.diagnostics, fit.file.sampler.ess) and not missed
+        passed = state.has_converged(problem.sampler.ess)
         rows = [_recovery(name, true[name].item(), drawn[name], random) for name in drawn if name in true]
         return _Trial(CONVERGED if passed else NOT_CONVERGED, "", _is_poor(problem, points, random), rows)
 
