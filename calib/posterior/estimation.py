@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import special
@@ -154,17 +153,18 @@ def _watcher(problem: Problem) -> Callable[[Floats], Floats]:
 def _sampled(problem: Problem, seed: int, end: Checkpoint) -> Search:
     state, own = end.state, end.state.algorithm
     chains, walkers, snapshots, _ = state.points.shape
-    sampling = partial(
-        Sampling, chains=chains, walkers=walkers, snapshots=snapshots, thin=state.thin,
-        warm_start=not end.optima,
-    )  # fmt: skip
-    if isinstance(own, HamiltonianState):
-        sampler = sampling(
-            hamiltonian=True, careful_trajectories=own.short_step_trajectories, divergences=own.divergences,
-            stride_chances=EVEN_WEIGHTS.tolist(),  # For an update that uses fitted proposals.
-        )  # fmt: skip
+    is_hamiltonian = isinstance(own, HamiltonianState)
+    if is_hamiltonian:
+        step_weights, cut_tail = EVEN_WEIGHTS, False  # An update may use fitted proposals, and needs weights.
+        short_step_trajectories, divergences = own.short_step_trajectories, own.divergences
     else:
-        sampler = sampling(stride_chances=own.step_weights.tolist(), cut_tail=state.misses_a_region())
+        step_weights, cut_tail = own.step_weights, state.misses_a_region()
+        short_step_trajectories, divergences = 0, 0
+    sampler = Sampling(
+        chains=chains, walkers=walkers, snapshots=snapshots, thin=state.thin,
+        warm_start=not end.optima, stride_chances=step_weights.tolist(), cut_tail=cut_tail,
+        hamiltonian=is_hamiltonian, careful_trajectories=short_step_trajectories, divergences=divergences,
+    )  # fmt: skip
     return Search(
         method=MCMC, seed=seed, evaluations=state.evaluations, warm_up_evaluations=state.warm_up_evaluations,
         sampler=sampler, optima=end.optima, solver=_solving(problem),

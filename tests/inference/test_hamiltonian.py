@@ -9,14 +9,18 @@ from calib.base.tracing import value_and_gradient, with_pull_back
 from calib.inference.mcmc.ensembles import Mixture, run_round
 from calib.inference.mcmc.funnel import RandomEffects
 from calib.inference.mcmc.hamiltonian import HamiltonianMove
-from calib.inference.mcmc.hamiltonian_tuning import FIRST_STEP, HamiltonianState
+from calib.inference.mcmc.hamiltonian_tuning import FIRST_STEP, HamiltonianState, HamiltonianTuning
 from calib.inference.mcmc.proposal_tuning import ProposalState
 from calib.inference.mcmc.sampler import Sampler
 from calib.inference.mcmc.state import Phase, State
 from calib.inference.mcmc.structure import Structure
 from calib.inference.mcmc.transport import fit_transport
+from calib.posterior.estimation import sample
+from calib.problem.problem import Problem
+from calib.problem.read import gather
 from calib.problem.schema import SamplerEntry
 from tests.inference.test_sampler import banana, banana_draws
+from tests.runs.test_many_parameters import fit_of, simulated
 
 NEALS = RandomEffects(np.eye(10)[:, 1:], np.eye(10)[:, :1] / 2)
 
@@ -99,6 +103,47 @@ def test_the_other_moves_take_over_where_trajectories_go_on_diverging():
     assert isinstance(state.algorithm, ProposalState)
     assert state.has_converged(1000)
     assert stats.kstest(draws[::4, 0], stats.truncnorm(-np.inf, 1).cdf).pvalue > 0.002
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"walkers": 32},
+        {"walkers": 256},
+        {"walkers": 512},
+        {"walkers": 1024},
+        {"chains": 9, "walkers": 34},
+        {"ess": 3000},
+        {"budget": 1},
+        {"budget": 70_000},
+    ],
+    ids=str,
+)
+def test_no_setting_switches_the_moves_off(settings):
+    def normal(points):
+        return -0.5 * (points**2).sum(axis=1)
+
+    start = np.random.default_rng(8).standard_normal((384 * settings.get("chains", 4), 2))
+    state, _ = sampled(normal, start, cores=1, **settings)
+    assert isinstance(state.algorithm, HamiltonianState)
+    assert state.has_converged(1000) or "budget" in settings
+
+
+def test_a_fit_with_512_walkers_uses_them():
+    fit = fit_of(simulated(3, 0.1), "s", s="halfnormal(0.2)") | {"sampler": {"walkers": 512, "starts": 1}}
+    state = sample(Problem(gather(fit)), seed=1).state
+    assert isinstance(state.algorithm, HamiltonianState)
+    assert state.has_converged(1000)
+
+
+def test_the_step_adapts_as_often_with_more_walkers():
+    """Or it would still be short when warm-up is judged, and fitted proposals would take over sooner."""
+    draws, structure = banana_draws(2000, np.random.default_rng(7)), Structure(banana, np.arange(3))
+    shapes = {
+        HamiltonianTuning(started(banana, draws, walkers=walkers), structure).warm_up_shape
+        for walkers in (64, 128, 256, 512, 1024)
+    }
+    assert len(shapes) == 1
 
 
 def test_the_draws_do_not_depend_on_the_number_of_cores():

@@ -22,7 +22,9 @@ LONGEST = 4.0  # Of a trajectory, in quarter turns.
 STEPS_TO_SPARE = 3  # Times `most_steps`, at which a trajectory is cut short.
 LEAST_TRAINING, TRAINING_PER_PARAMETER = 512, 3  # Draws of one ensemble, in a round of warm-up.
 LEAST_SOUND = 0.5  # The share of those that must have a gradient, which leaves more draws than parameters.
-LEAST_TRAJECTORIES = 4  # In such a round, however many walkers there are. The step adapts once for each.
+# In such a round, however many walkers there are. The step adapts once for each trajectory, and a step that
+# is still too short is a reason for fitted proposals to take over. Where they cannot, half as many do.
+LEAST_TRAJECTORIES = 8
 
 # Warm-up ends when all three hold, or at the limit, since the kept draws are judged in any case.
 LEAST_WARM_UP_ROUNDS, MOST_WARM_UP_ROUNDS = 2, 12
@@ -70,10 +72,10 @@ class HamiltonianTuning:
     def __init__(self, state: State[HamiltonianState], structure: Structure) -> None:
         _, walkers, _, size = state.points.shape
         self.before, self.structure = state, structure
-        trajectories = math.ceil(training_size(size, structure.blocks) / walkers)
-        self.warm_up_shape = max(LEAST_TRAJECTORIES, trajectories), 1
         self.most_steps = max(LEAST_MOST_STEPS, size // 2)
         self.proposals_would_do = size <= MOST_WITHOUT_GRADIENTS and not structure.effects
+        least = LEAST_TRAJECTORIES if self.proposals_would_do else LEAST_TRAJECTORIES // 2
+        self.warm_up_shape = max(least, math.ceil(training_size(size, structure.blocks) / walkers)), 1
 
     def moves(self, chain: int, warming_up: bool) -> Mixture[HamiltonianMove]:
         own, structure = self.before.algorithm, self.structure
