@@ -76,7 +76,7 @@ def assumptions_step(input: Inputs, output: Outputs, data: DataStep) -> None:
             *(alert(each, "caution") for each in draft().warnings),
             ui.tags.ul(*map(_item, assumptions_of(fit))),
             ui.p(ui.tags.small("This list changes when you leave a box, or press Enter in it.")),
-            ui.tags.details(ui.tags.summary("The fit file, which has every detail"), ui.pre(fit.text)),
+            ui.tags.details(ui.tags.summary("The fit file, which has every detail"), ui.pre(fit.spec.text)),
         )
 
     @render.ui

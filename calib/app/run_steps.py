@@ -169,12 +169,12 @@ def week_step(input: Inputs, output: Outputs, runs: Runs) -> None:
         if (file := newer()) is None:
             raise refusal(Fault.MISSING, "Choose the new file first.")
         fit = folder_of(run).fit
-        is_ours = fit.path and ANALYSES.resolve() in fit.path.resolve().parents
+        is_ours = fit.spec.path and ANALYSES.resolve() in fit.spec.path.resolve().parents
         options["data"] = str(
             kept(
                 Path(file["datapath"]),
                 file["name"],
-                fit.folder if is_ours else ANALYSES / run.path.parent.name,
+                fit.spec.folder if is_ours else ANALYSES / run.path.parent.name,
             )
         )
         jobs.start(jobs.Job("update", str(run.path), options))
@@ -244,14 +244,14 @@ def take_away_step(runs: Runs) -> None:
             ui.h2("This run is in"),
             ui.pre(str(run.path.resolve()), id="run_folder"),
             ui.h2("To repeat it, go to"),
-            ui.pre(str((fit.folder if fit.path else run.path).resolve()), id="fit_folder"),
+            ui.pre(str((fit.spec.folder if fit.spec.path else run.path).resolve()), id="fit_folder"),
             ui.p(
                 "That folder has the fit file and the data. Copy it to give the analysis to someone else. "
                 "There, type:"
             ),
             ui.pre(command_of(folder), id="command"),
             ui.download_button("save_fit", "Save the fit file"),
-            ui.tags.details(ui.tags.summary("Read the fit file"), ui.pre(fit.text), class_="mt-3"),
+            ui.tags.details(ui.tags.summary("Read the fit file"), ui.pre(fit.spec.text), class_="mt-3"),
         )
 
     @render.download_button(filename=FIT_FILE)

@@ -44,6 +44,10 @@ class Doubt:
         """The warning that puts this doubt in a run's verdict."""
         return replace(warning(self.label, statement, *remedies, **evidence), doubt=self)
 
+    def implied(self) -> "Finding":
+        """Puts it in the verdict with no warning of its own, where others have given the reasons."""
+        return Finding(self.label, self.notice, doubt=self)
+
 
 @dataclass(frozen=True)
 class Finding:

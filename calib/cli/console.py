@@ -69,7 +69,7 @@ def show_run(run: "Run", every_knot: bool = False, as_json: bool = False) -> Non
     from calib.data.series import in_brief
     from calib.posterior.words import run_text
     from calib.runs.run import folder_of
-    from calib.runs.update.words import update_text
+    from calib.runs.update.change_words import update_text
 
     folder = folder_of(run)
     summary = folder.summary

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from calib.base.findings import Quantity
 from calib.base.words import chance, listed
 from calib.data.meaning.places import is_state
 from calib.posterior.summary import Group, Summary
@@ -50,7 +51,7 @@ def growing_sentence(summary: Summary) -> str:
     rest = [form.format(trends.count(key)) for key, form in forms.items() if key in trends]
     others = f" Of the {len(trends)} {noun}s, {listed(rest)}." if rest else ""
     sentence = f"On {summary.end}, {first}.{others}"
-    return sentence if summary.verdict.is_sound else summary.verdict.stamped(sentence)
+    return summary.verdict.on(Quantity.RT).stamped(sentence)
 
 
 def group_table(summary: Summary) -> dict[str, list[str]]:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Floats, fan_of, spaced
-from calib.posterior.ahead import expected
+from calib.base.names import Name
 from calib.posterior.infections import infections_of
 from calib.posterior.reproduction import Reproduction, reproduction_of
 from calib.problem.fit import Fit
-from calib.problem.parameters.coordinates import of_group
+from calib.problem.observers import expected
 from calib.problem.parameters.estimate import Draws
 from calib.problem.parameters.space import Space
 from calib.problem.problem import Problem
@@ -43,7 +43,7 @@ class Posterior:
 
     @cached_property
     def reproduction(self) -> Reproduction:
-        return reproduction_of(self.fit)
+        return reproduction_of(self.fit.strata)
 
     @cached_property
     def points(self) -> Floats:
@@ -60,9 +60,9 @@ class Posterior:
         """Of all the data, shape (draws,)."""
         return np.sum([terms.sum(axis=0) for terms in self.groups["log_likelihood"].values()], axis=0)
 
-    def values(self, name: str, group: str | None = None) -> Floats:
+    def values(self, name: str | Name, group: str | None = None) -> Floats:
         """Shape (draws,), (knots, draws) or (periods, draws)."""
-        return self.groups[group or self.main][name]
+        return self.groups[group or self.main][str(name)]
 
     def draws(self, group: str | None = None, most: int | None = None) -> Draws:
         """The estimates: all draws, or `most` of them evenly spaced."""
@@ -75,32 +75,34 @@ class Posterior:
             return self.draws(most=most)
         return self.space.named(np.array([[self.best[name] for name in self.space.names]]))
 
-    def predictions(self, observable: str) -> Floats:
+    def predictions(self, name: Name) -> Floats:
         """Data as they might have been reported, shape (periods, draws)."""
-        return self.values(observable, f"{self.main}_predictive")
+        return self.values(name, f"{self.main}_predictive")
 
     @cached_property
-    def predictive_fans(self) -> dict[str, Floats]:
+    def predictive_fans(self) -> dict[Name, Floats]:
         """For each series, the fan of its `predictions`, shape (5, periods)."""
         if self.best is None:
-            return {name: fan_of(self.predictions(name)) for name in self.fit.series}
-        best = expected(self.fit, self.shown(), {name: self.fit.periods(name) for name in self.fit.series})
+            return {name: fan_of(self.predictions(name)) for name in self.fit.observations}
+        best = expected(self.fit.strata, self.shown(), self.fit.observations.values())
         return {name: fan_of(each.mean, bands=False) for name, each in best.items()}
 
     @cached_property
     def rt_paths(self) -> Floats:
         """Shape (`rt_times`, draws)."""
-        return self.group_paths["Rt"]
+        return self.group_paths[""]
 
     @cached_property
     def group_paths(self) -> dict[str, Floats]:
-        """`Rt`, and any group's own."""
+        """Rt by group, and the whole's under no name."""
         if self.best is None and "trajectories" in self.groups:
-            return {name: each.astype(float) for name, each in self.groups["trajectories"].items()}
-        return self.reproduction.over_time(self.shown(), self.rt_times)
+            groups = ["", *(stratum.group for stratum in self.fit.strata)]
+            return {group: self.values(Name("Rt", group), "trajectories").astype(float) for group in groups}
+        paths = self.reproduction.over_time(self.shown(), self.rt_times)
+        return {name.group: each for name, each in paths.items()}
 
     def rt(self, group: str = "") -> pd.DataFrame:
-        paths = self.group_paths[of_group("Rt", group)]
+        paths = self.group_paths[group]
         lower, _, median, _, upper = fan_of(paths, self.best is None)
         above_one = (
             np.where(np.isnan(median), np.nan, (paths > 1).mean(axis=1)) if self.best is None else np.nan
@@ -120,11 +122,11 @@ def assemble(problem: Problem, points: Floats | None, random: np.random.Generato
     expectations = problem.expect_many(draws)
     groups = {
         main: dict(draws),
-        f"{main}_predictive": problem.replicate(expectations, random),
-        "observed_data": {name: series.value for name, series in problem.fit.series.items()},
+        f"{main}_predictive": _labelled(problem.replicate(expectations, random)),
+        "observed_data": {str(name): each.value for name, each in problem.observations.items()},
     }
     if points is not None:
-        groups["log_likelihood"] = problem.log_likelihoods(expectations)
+        groups["log_likelihood"] = _labelled(problem.log_likelihoods(expectations))
         groups["sample_stats"] = {
             "lp": density + sum(each.sum(axis=0) for each in groups["log_likelihood"].values())
         }
@@ -138,9 +140,13 @@ def assemble(problem: Problem, points: Floats | None, random: np.random.Generato
         derived = reproduction.at_start(draws)
         derived |= {name: values[0] for name, values in reproduction.over_time(draws, times[-1:]).items()}
         derived |= infections_of(problem.fit, draws)
-        groups[main] |= {name: values for name, values in derived.items() if name not in draws}
+        groups[main] |= {name: values for name, values in _labelled(derived).items() if name not in draws}
         if points is not None:
             groups["prior"]["R0"] = reproduction.basic(posterior.draws("prior"))
         paths = reproduction.over_time(posterior.draws(most=PATH_DRAWS), times)
-        groups["trajectories"] = {name: values.astype(np.float32) for name, values in paths.items()}
+        groups["trajectories"] = {str(name): values.astype(np.float32) for name, values in paths.items()}
     return posterior
+
+
+def _labelled(named: Mapping[Name, Floats]) -> dict[str, Floats]:
+    return {str(name): values for name, values in named.items()}

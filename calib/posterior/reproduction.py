@@ -6,36 +6,41 @@ from dataclasses import replace
 import numpy as np
 
 from calib.base.arrays import Floats
+from calib.base.names import Name
 from calib.model.next_generation import MOST_MATRIX_CELLS, next_generation_of
 from calib.model.numeric import Values
-from calib.problem.fit import Fit
 from calib.problem.forward import Forward
-from calib.problem.groups.joint import is_mixed, joint_of
-from calib.problem.parameters.coordinates import of_group
+from calib.problem.groups.joint import joint_of
 from calib.problem.parameters.estimate import Draws, batches, count_of
 from calib.problem.start import Start
+from calib.problem.stratum import Strata, Stratum
 from calib.solver.lanes import LANES
 
 SHARE = "share_of_transmission"
+RT = Name("Rt")
 
 
 class Reproduction:
     """For a model with infected compartments. Results have shape (draws,), or (times, draws)."""
 
-    def __init__(self, fit: Fit, start: Start | None = None) -> None:
-        self.fit, self.next_generation = fit, next_generation_of(fit.model)
-        self.start = start or Start(fit)
+    def __init__(self, stratum: Stratum, start: Start | None = None) -> None:
+        self.stratum, self.next_generation = stratum, next_generation_of(stratum.model)
+        self.start = start or Start(stratum)
+
+    def values_at_start(self, draws: Draws) -> dict[str, Floats]:
+        """Every parameter and compartment at time 0; with groups, a typical one's."""
+        return self.start.values(draws)
 
     def basic(self, draws: Draws) -> Floats:
         return np.concatenate(
-            [self.next_generation.basic(self.start.values(part)) for part in self._batches(draws)]
+            [self.next_generation.basic(self.values_at_start(part)) for part in self.batches(draws)]
         )
 
-    def at_start(self, draws: Draws) -> dict[str, Floats]:
+    def at_start(self, draws: Draws) -> dict[Name, Floats]:
         """R0 and its companions. NaN where one does not exist."""
         parts = []
-        for part in self._batches(draws):
-            values = self.start.values(part)
+        for part in self.batches(draws):
+            values = self.values_at_start(part)
             growth = self.next_generation.growth(values, keep_immune=True)
             parts.append(
                 {
@@ -46,83 +51,94 @@ class Reproduction:
                     "generation_time": growth.generation_time,
                 }
             )
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return {Name(name): np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def effective(self, draws: Draws, times: Floats) -> Floats:
-        return self.over_time(draws, times)["Rt"]
+        return self.over_time(draws, times)[RT]
 
-    def over_time(self, draws: Draws, times: Floats) -> dict[str, Floats]:
+    def over_time(self, draws: Draws, times: Floats) -> dict[Name, Floats]:
         """`Rt`, and any group's own."""
-        return {"Rt": np.hstack([self.next_generation.effective(at) for at in self.states(draws, times)])}
+        return {RT: np.hstack([self.next_generation.effective(at) for at in self.states(draws, times)])}
 
     def states(self, draws: Draws, times: Floats) -> Iterator[Values]:
         """Every parameter and compartment at `times`, a batch of draws at a time."""
         # The solver needs some way to go, even if only time 0 is asked for.
-        forward = Forward(self.fit, np.append(times, times.max() or 1), [], True, self.start)
+        forward = Forward(self.stratum, np.append(times, times.max() or 1), [], True, self.start)
         stops = np.searchsorted(forward.times, times)
-        for part in self._batches(draws, len(times)):
+        for part in self.batches(draws, len(times)):
             state = {name: values[stops] for name, values in forward.run(part).compartments.items()}
-            yield {**self.fit.parameters.values_at(part, times), **state}
+            yield {**self.stratum.parameters.values_at(part, times), **state}
 
-    def _batches(self, draws: Draws, times: int = 1) -> list[Draws]:
-        cells = 2 * len(self.fit.model.compartments) ** 2 * times
+    def batches(self, draws: Draws, times: int = 1) -> list[Draws]:
+        cells = 2 * len(self.stratum.model.compartments) ** 2 * times
         return list(batches(draws, max(LANES, MOST_MATRIX_CELLS // cells)))
 
 
-class _Apart(Reproduction):
+class _Typical(Reproduction):
+    """Of groups. Whatever is not given for all of them is the typical group's."""
+
+    def __init__(self, strata: Strata, typical: Stratum) -> None:
+        super().__init__(typical)
+        self.strata = strata
+
+    def values_at_start(self, draws: Draws) -> dict[str, Floats]:
+        return self.start.values(self.strata.typical_draws(draws))
+
+
+class _Apart(_Typical):
     """Groups that do not mix. R0 is the typical group's, and Rt their mean, weighted by the infected."""
 
-    def at_start(self, draws: Draws) -> dict[str, Floats]:
-        own = {
-            of_group("R0", part.group): Reproduction(part.fit).basic(part.draws(draws))
-            for part in self.fit.members
-        }
+    def at_start(self, draws: Draws) -> dict[Name, Floats]:
+        own = {Name("R0", each.group): Reproduction(each).basic(each.draws(draws)) for each in self.strata}
         return super().at_start(draws) | own
 
-    def over_time(self, draws: Draws, times: Floats) -> dict[str, Floats]:
+    def over_time(self, draws: Draws, times: Floats) -> dict[Name, Floats]:
         """A group has no Rt before it starts."""
         found, (caused, infected) = {}, np.zeros((2, len(times), count_of(draws)))
-        for part in self.fit.members:
-            begun, own = (times >= part.start)[:, None], Reproduction(part.fit)
+        for stratum in self.strata:
+            begun, own = (times >= stratum.start)[:, None], Reproduction(stratum)
             each = [
-                (own.next_generation.effective(at), sum(at[name] for name in self.fit.model.infected))
-                for at in own.states(part.draws(draws), (times - part.start).clip(0))
+                (own.next_generation.effective(at), sum(at[name] for name in stratum.model.infected))
+                for at in own.states(stratum.draws(draws), stratum.own_times(times))
             ]
             rt, weight = map(np.hstack, zip(*each, strict=True))
             caused, infected = caused + begun * weight * rt, infected + begun * weight
-            found[of_group("Rt", part.group)] = np.where(begun, rt, np.nan)
+            found[Name("Rt", stratum.group)] = np.where(begun, rt, np.nan)
         with np.errstate(all="ignore"):
-            return {"Rt": caused / infected, **found}
+            return {RT: caused / infected, **found}
 
 
-class _Mixed(Reproduction):
+class _Mixed(_Typical):
     """From the whole next-generation matrix. A group's own number is how many one of its cases infects."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.joint = joint_of(fit)
-        super().__init__(replace(fit, model=self.joint.alone))  # For the checks, which want a typical group.
-        self.whole = Reproduction(self.joint.fit, self.joint)
+    def __init__(self, strata: Strata) -> None:
+        self.joint = joint_of(strata)
+        super().__init__(strata, replace(strata.typical, model=self.joint.alone))
+        self.whole = Reproduction(self.joint.stratum, self.joint)
 
     def basic(self, draws: Draws) -> Floats:
         return self.whole.basic(self.joint.draws(draws))
 
-    def at_start(self, draws: Draws) -> dict[str, Floats]:
+    def at_start(self, draws: Draws) -> dict[Name, Floats]:
         linear, own = self.whole.next_generation, self.joint.draws(draws)
-        starts = (linear.at_outset(self.joint.values(part), False) for part in self.whole._batches(own))
-        found = [linear.by_group(*matrices, len(self.fit.members)) for matrices in starts]
+        starts = (linear.at_outset(self.joint.values(part), False) for part in self.whole.batches(own))
+        found = [linear.by_group(*matrices, len(self.strata)) for matrices in starts]
         numbers, shares = map(np.concatenate, zip(*found, strict=True))
         return self.whole.at_start(own) | self._named("R0", numbers) | self._named(SHARE, shares)
 
-    def over_time(self, draws: Draws, times: Floats) -> dict[str, Floats]:
+    def over_time(self, draws: Draws, times: Floats) -> dict[Name, Floats]:
         linear, wholes, owns = self.whole.next_generation, [], []
         for at in self.whole.states(self.joint.draws(draws), times):
-            wholes.append(linear.radius(*(matrices := linear.in_force(at))))
-            owns.append(linear.by_group(*matrices, len(self.fit.members))[0])
-        return {"Rt": np.hstack(wholes), **self._named("Rt", np.hstack(owns))}
+            matrices = linear.in_force(at)
+            wholes.append(linear.radius(*matrices))
+            owns.append(linear.by_group(*matrices, len(self.strata))[0])
+        return {RT: np.hstack(wholes), **self._named("Rt", np.hstack(owns))}
 
-    def _named(self, name: str, values: Floats) -> dict[str, Floats]:
-        return {of_group(name, part.group): values[..., at] for at, part in enumerate(self.fit.members)}
+    def _named(self, name: str, values: Floats) -> dict[Name, Floats]:
+        return {Name(name, each.group): values[..., at] for at, each in enumerate(self.strata)}
 
 
-def reproduction_of(fit: Fit) -> Reproduction:
-    return (_Mixed if is_mixed(fit) else _Apart if fit.members else Reproduction)(fit)
+def reproduction_of(strata: Strata) -> Reproduction:
+    if strata.contacts:
+        return _Mixed(strata)
+    return _Apart(strata, strata.typical) if strata.are_groups else Reproduction(strata.typical)

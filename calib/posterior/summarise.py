@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from calib.base.arrays import INTERVAL, Floats, fan_of
+from calib.base.names import Name
 from calib.data.meaning.places import canonical_place
 from calib.inference.diagnostics import diagnose, error_of_mean
 from calib.model.expression import symbol
@@ -26,8 +27,6 @@ from calib.posterior.summary import (
     Search,
     Summary,
 )
-from calib.problem.groups.joint import is_mixed
-from calib.problem.parameters.coordinates import of_group
 
 RECENT_DAYS = 28  # The reports on which the latest Rt mostly rests.
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail")
@@ -41,14 +40,16 @@ def summarise(
     `refined` are truer draws than a best fit's, for the checks.
     """
     fit, entries = posterior.fit, _entries(posterior, search, diagnostics, refined)
-    place = f" ({canonical_place(fit.overrides.place)})" if fit.overrides.place else ""
+    place = f" ({canonical_place(fit.spec.overrides.place)})" if fit.spec.overrides.place else ""
     derived: dict[str, Any] = {name: entries.get(name) for name in DERIVED}
     derived |= dict.fromkeys(fit.parameters.estimates.keys() & BURDEN)  # A user's own has that name.
-    derived |= {"groups": _groups(posterior, search), "mixing": is_mixed(fit)} if fit.groups else {}
+    derived |= (
+        {"groups": _groups(posterior, search), "mixing": bool(fit.strata.contacts)} if fit.groups else {}
+    )
     unchecked = Summary(
         format=FORMAT,
-        name=fit.name,
-        title=fit.title + place,
+        name=fit.spec.name,
+        title=fit.spec.title + place,
         start=fit.clock.label(0),
         end=fit.clock.last_day(fit.horizon),
         converged=True,
@@ -59,20 +60,20 @@ def summarise(
         **derived,
         doubling_time=_doubling_time(entries.get("growth_rate")),
         peak_Rt=_peak(posterior, entries.get("R0"), search),
-        surveys=[name for name in fit.series if fit.reporting[name].is_survey and fit.series[name].is_level],
+        surveys=[str(name) for name, each in fit.observations.items() if each.is_survey and each.is_level],
         parameters={name: entries[name] for name in posterior.space.names},
         knots=posterior.space.knot_counts,
         **search.model_dump(exclude_unset=True),
         checks=Checks(),
         data={
-            name: DataUsed(
+            str(name): DataUsed(
                 source=one.label,
                 reading=one.in_full,
                 place=one.place,
                 periods=len(one.value),
                 findings=[*one.findings],
             )
-            for name, one in fit.data.items()
+            for name, one in fit.data.series.items()
         },
     )
     return assess(refined or posterior, unchecked)
@@ -119,8 +120,8 @@ def _entries(
 def _groups(posterior: Posterior, search: Search) -> dict[str, Group]:
     fit, found, borrowed = posterior.fit, {}, borrowed_shares(posterior)
     stored, is_fitted = posterior.groups[posterior.main], search.has_intervals and not search.is_prior
-    for part in fit.members:
-        keys = {name: of_group(name, part.group) for name in ("R0", "Rt", "attack_rate", SHARE, GROWTH)}
+    for stratum in fit.strata:
+        keys = {name: str(Name(name, stratum.group)) for name in ("R0", "Rt", "attack_rate", SHARE, GROWTH)}
         draws = {
             name: stored[key] for name, key in keys.items() if key in stored and key not in fit.estimates
         }
@@ -129,16 +130,19 @@ def _groups(posterior: Posterior, search: Search) -> dict[str, Group]:
         if "Rt" in draws and is_fitted:
             entries["Rt"] |= {"date": fit.clock.last_day(fit.horizon), "above_one": (draws["Rt"] > 1).mean()}
             entries["growing"] = None if reservoir(fit.model) else np.mean(growth > 0)
-        counts = next((each for each in part.fit.ongoing.values() if not each.is_level), None)
+        counts = next((each for each in stratum.observations if not (each.is_survey or each.is_level)), None)
         if counts:
-            since = fit.clock.origin + fit.horizon - RECENT_DAYS
+            since = fit.horizon - RECENT_DAYS
             recent = ((counts.end - since) / (counts.end - counts.begin)).clip(0, 1)
             entries |= {"reported": counts.value.sum(), "recent": counts.value @ recent}
-        found[part.group] = Group(
-            population=part.fit.population or 0, start=fit.clock.label(part.start), doubts=[],
-            estimates=[*part.names.values()], borrowed=borrowed.get(part.group) if is_fitted else None,
+        found[stratum.group] = Group(
+            population=stratum.population or 0,
+            start=fit.clock.label(stratum.start),
+            doubts=[],
+            estimates=[label for label, each in fit.estimates.items() if each.group == stratum.group],
+            borrowed=borrowed.get(stratum.group) if is_fitted else None,
             **entries,
-        )  # fmt: skip
+        )
     return found
 
 
@@ -150,10 +154,10 @@ def borrowed_shares(posterior: Posterior) -> dict[str, float]:
     fit, draws, shares = posterior.fit, posterior.draws(), defaultdict[str, list[float]](list)
     acting = fit.parameters.estimates_in(*map(symbol, fit.model.parameters))
     pooled = [each for each in fit.estimates.values() if each.common]
-    starts = {part.group: part.start for part in fit.members}
+    starts = {stratum.group: stratum.start for stratum in fit.strata}
     for each in [each for each in pooled if each.common in acting] or pooled:
         assert each.pool and each.common
-        left = np.atleast_2d(np.log(draws[each.name] / draws[each.common])).var(axis=1)
+        left = np.atleast_2d(np.log(draws[each.label] / draws[each.common])).var(axis=1)
         if knots := each.knots:  # Not those before the group starts.
             left = left[max(0, int((starts[each.group] - knots.onset) // knots.every)) :]
         shares[each.group] += [*left / np.mean(np.square(each.pool.step_sd(draws)))]

@@ -5,24 +5,10 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
 
-from calib.base.findings import Finding
+from calib.base.findings import Finding, Quantity, Severity
 from calib.base.words import figure
-from calib.posterior.verdict import (
-    APPROXIMATE,
-    DOUBTS,
-    FAR_DURATION,
-    FEW_CASES,
-    IMPOSSIBLE_DATA,
-    LOST_MODE,
-    NO_GROWTH,
-    NONE_IMMUNE,
-    NOT_CONVERGED,
-    PLACEHOLDER,
-    POOR_FIT,
-    PRIOR_ONLY,
-    UNINFORMED,
-    Verdict,
-)
+from calib.posterior.condensing import condensed
+from calib.posterior.verdict import Verdict
 from calib.problem.parameters.coordinates import Coordinate
 
 FORMAT = 1
@@ -162,6 +148,8 @@ class Combination(Stored):
 
 
 class Checks(Stored):
+    """The figures behind the findings. Those that are true or false only repeat the verdict."""
+
     poor_fit: bool = False
     fit: dict[str, SeriesFit] = {}
     impossible: dict[str, list[str]] = {}
@@ -280,6 +268,7 @@ class Answer(Stored):
 
 
 class Summary(Search, Answer):
+    findings: list[StoredFinding] = []  # The gravest first. `warnings` are these in words.
     checks: Checks
     data: dict[str, DataUsed]
     update: Update | None = None
@@ -287,28 +276,17 @@ class Summary(Search, Answer):
 
     @property
     def verdict(self) -> Verdict:
-        found = {
-            NOT_CONVERGED: not self.converged,
-            IMPOSSIBLE_DATA: bool(self.checks.impossible),
-            POOR_FIT: self.checks.poor_fit,
-            LOST_MODE: self.checks.lost_mode,
-            FAR_DURATION: bool(self.checks.far_durations),
-            PLACEHOLDER: self.checks.placeholder,
-            NO_GROWTH: self.checks.no_growth,
-            NONE_IMMUNE: self.checks.none_immune,
-            FEW_CASES: self.checks.few_cases,
-            PRIOR_ONLY: self.is_prior,
-            UNINFORMED: self.checks.r0_uninformed,
-            APPROXIMATE: self.method == LEAST_SQUARES,
-        }
-        return Verdict(doubt for doubt in DOUBTS if found[doubt])
+        return Verdict(self.findings)
 
     @property
-    def caveats(self) -> list[str]:
-        """What anything built on this run must repeat."""
-        first = self.warnings[:1] if {NOT_CONVERGED, PRIOR_ONLY} & {*self.verdict} else []
-        others = [doubt for doubt in self.verdict if doubt.inherited]
-        return first + [f"{doubt.meaning}. `calib show` gives the reasons." for doubt in others]
+    def caveats(self) -> list[Finding]:
+        """What a forecast or a scenario must repeat."""
+        return self.verdict.on(Quantity.FORECAST).caveats
+
+    @property
+    def shown_findings(self) -> list[Finding]:
+        """The warnings as a reader gets them, with many groups' like ones made one."""
+        return condensed([each for each in self.findings if each.severity == Severity.WARNING])
 
     @property
     def whose(self) -> str:
@@ -322,7 +300,12 @@ class Summary(Search, Answer):
 
     @property
     def r0_whose(self) -> str:
-        return self.whose + " in the typical group" * (bool(self.groups) and not self.mixing)
+        return f"{self.whose} in the typical group" if self.is_of_typical_group else self.whose
+
+    @property
+    def is_of_typical_group(self) -> bool:
+        """Whether R0 and the first growth rate are a typical group's, since the groups do not mix."""
+        return bool(self.groups) and not self.mixing
 
     @property
     def common(self) -> dict[str, Entry]:

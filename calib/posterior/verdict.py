@@ -1,86 +1,155 @@
 """How far a run can be trusted. Every page and command reads this, and none works it out again."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Iterator
 
+from calib.base.findings import Doubt, Finding, Quantity
 from calib.base.words import listed
 
+_R0 = (Quantity.R0,)
+_ALL_DRAWN = (Quantity.R0, Quantity.RT, Quantity.FORECAST)  # A profile needs no draws.
+_EVERYTHING = tuple(Quantity)
 
-@dataclass(frozen=True)
-class Doubt:
-    """One reason not to take a run at face value, in the words that each reader needs."""
-
-    label: str  # For a table's cell.
-    notice: str  # For the top of the report.
-    tone: Literal["caution", "bad"] = "caution"
-    stamp: str = ""  # Put before R0, wherever that is printed.
-    meaning: str = ""  # For a list of runs, followed by their names. Empty if it need not be mentioned.
-    hides_r0: bool = False  # Whether a table of many runs leaves R0 out.
-    inherited: bool = True  # Whether forecasts and scenarios repeat it.
-
-
+# These doubts are named in several modules. Any other is declared beside the check that finds it.
 NOT_CONVERGED = Doubt(
-    "not converged", "Do not use these numbers: the fit did not converge.", "bad",
-    "NOT CONVERGED, do not use", "Not converged, so not to be used", hides_r0=True, inherited=False,
-)  # fmt: skip
+    "not converged",
+    _ALL_DRAWN,
+    "Do not use these numbers: the fit did not converge.",
+    "bad",
+    "NOT CONVERGED, do not use",
+    "Not converged, so not to be used",
+    hides_r0=True,
+)
 IMPOSSIBLE_DATA = Doubt(
-    "impossible data", "Do not rely on these numbers: the model cannot have made some of the data.", "bad",
+    "impossible data",
+    _EVERYTHING,
+    "Do not rely on these numbers: the model cannot have made some of the data.",
+    "bad",
     "IMPOSSIBLE DATA, see the warnings",
     "The model cannot have made some reports, so the results are doubtful",
-)  # fmt: skip
+)
 LOST_MODE = Doubt(
-    "lost mode", "Do not rely on these numbers: they leave out another answer that fits the data.", "bad",
-    "INCOMPLETE, see the warnings", "Another answer that fits the data is left out", hides_r0=True,
-)  # fmt: skip
+    "lost mode",
+    _ALL_DRAWN,
+    "Do not rely on these numbers: they leave out another answer that fits the data.",
+    "bad",
+    "INCOMPLETE, see the warnings",
+    "Another answer that fits the data is left out",
+    hides_r0=True,
+)
 FAR_DURATION = Doubt(
-    "unlikely duration", "Do not rely on these numbers: the fit needs a duration that you ruled out.", "bad",
-    "UNLIKELY DURATION, see the warnings", "A duration is far outside its prior, so the results are doubtful",
-)  # fmt: skip
+    "unlikely duration",
+    _ALL_DRAWN,
+    "Do not rely on these numbers: the fit needs a duration that you ruled out.",
+    "bad",
+    "UNLIKELY DURATION, see the warnings",
+    "A duration is far outside its prior, so the results are doubtful",
+)
 FEW_CASES = Doubt(
-    "few cases", "The fit converged, but there are so few cases that chance may have shaped them.", "caution",
+    "few cases",
+    _R0,
+    "The fit converged, but there are so few cases that chance may have shaped them.",
+    "caution",
     "FEW CASES, see the warnings",
-    "There are too few cases for a reliable R0", hides_r0=True, inherited=False,
-)  # fmt: skip
+    "There are too few cases for a reliable R0",
+    hides_r0=True,
+)
 POOR_FIT = Doubt(
-    "poor fit", "Do not rely on these numbers: the model fits the data poorly.", "bad",
-    "POOR FIT, see the warnings", "The model fits poorly, so the results are doubtful",
-)  # fmt: skip
-PRIOR_ONLY = Doubt("prior only", "This page shows what was assumed, and no findings.", inherited=False)
+    "poor fit",
+    _EVERYTHING,
+    "Do not rely on these numbers: the model fits the data poorly.",
+    "bad",
+    "POOR FIT, see the warnings",
+    "The model fits poorly, so the results are doubtful",
+)
+PRIOR_ONLY = Doubt("prior only", _ALL_DRAWN, "This page shows what was assumed, and no findings.")
 UNINFORMED = Doubt(
-    "uninformed", "The fit converged, but its R0 comes from assumptions and not from the data.", "caution",
-    "ASSUMED, see the warnings", "The data did not inform R0", hides_r0=True, inherited=False,
-)  # fmt: skip
+    "uninformed",
+    _R0,
+    "The fit converged, but its R0 comes from assumptions and not from the data.",
+    "caution",
+    "ASSUMED, see the warnings",
+    "The data did not inform R0",
+    hides_r0=True,
+)
 PLACEHOLDER = Doubt(
-    "placeholder durations", "The growth rate is measured, but R0 rests on durations that are placeholders.",
-    meaning="R0's durations are placeholders, so compare growth rates", inherited=False,
-)  # fmt: skip
+    "placeholder durations",
+    _R0,
+    "The growth rate is measured, but R0 rests on durations that are placeholders.",
+    meaning="R0's durations are placeholders, so compare growth rates",
+)
 NONE_IMMUNE = Doubt(
-    "immunity unknown", "This is the reproduction number at the start. R0 is higher, if some were immune.",
-    "caution", "ONLY IF NOBODY WAS IMMUNE, see the warnings", "R0 is too low if some were immune",
-    inherited=False,
-)  # fmt: skip
+    "immunity unknown",
+    _R0,
+    "This is the reproduction number at the start. R0 is higher, if some were immune.",
+    "caution",
+    "ONLY IF NOBODY WAS IMMUNE, see the warnings",
+    "R0 is too low if some were immune",
+)
 NO_GROWTH = Doubt(
-    "no clear growth", "The counts show no clear growth at the start, so this may be far below the true R0.",
-    "caution", "NO CLEAR GROWTH AT THE START, see the warnings",
-    "No clear growth at the start, so R0 may be far too low", inherited=False,
-)  # fmt: skip
+    "no clear growth",
+    _R0,
+    "The counts show no clear growth at the start, so this may be far below the true R0.",
+    "caution",
+    "NO CLEAR GROWTH AT THE START, see the warnings",
+    "No clear growth at the start, so R0 may be far too low",
+)
 APPROXIMATE = Doubt(
-    "approximate", "This is a quick fit. Make a full one before deciding on it.",
+    "approximate",
+    _ALL_DRAWN,
+    "This is a quick fit. Make a full one before deciding on it.",
     meaning="The intervals are approximate, from a best fit",
-)  # fmt: skip
+)
 
 FEW_RECENT = "few recent cases"  # A doubt of one group, which no whole run has.
 
-# The worst first.
+# The worst first. Others come after those of their own tone.
 DOUBTS = (
     NOT_CONVERGED, IMPOSSIBLE_DATA, POOR_FIT, LOST_MODE, FAR_DURATION, PRIOR_ONLY, UNINFORMED,
     FEW_CASES, NO_GROWTH, NONE_IMMUNE, PLACEHOLDER, APPROXIMATE,
 )  # fmt: skip
 
 
-class Verdict(tuple[Doubt, ...]):
-    """The doubts that hold, the worst first. It is empty if there are none."""
+# The keys of a summary's `checks` that say whether a doubt holds.
+STORED_DOUBTS = {
+    "poor_fit": POOR_FIT, "lost_mode": LOST_MODE, "few_cases": FEW_CASES, "placeholder": PLACEHOLDER,
+    "no_growth": NO_GROWTH, "none_immune": NONE_IMMUNE, "r0_uninformed": UNINFORMED,
+}  # fmt: skip
+
+
+def gravity(finding: Finding) -> tuple[int, int]:
+    """Sorts the worst first, and findings that raise no doubt last."""
+    if finding.doubt is None:
+        return 2, 0
+    labels = [each.label for each in DOUBTS]
+    place = labels.index(finding.doubt.label) if finding.doubt.label in labels else len(labels)
+    return (0 if finding.doubt.tone == "bad" else 1), place
+
+
+class Verdict:
+    """The doubts that some findings raise, the worst first. It is false if there are none."""
+
+    def __init__(self, findings: Iterable[Finding] = ()) -> None:
+        self._first: dict[str, tuple[Doubt, Finding]] = {}
+        for finding in sorted(findings, key=gravity):
+            if finding.doubt:
+                self._first.setdefault(finding.doubt.label, (finding.doubt, finding))
+
+    def __iter__(self) -> Iterator[Doubt]:
+        return (doubt for doubt, _ in self._first.values())
+
+    def __len__(self) -> int:
+        return len(self._first)
+
+    def __contains__(self, doubt: Doubt) -> bool:
+        return doubt.label in self._first
+
+    def on(self, quantity: Quantity) -> "Verdict":
+        """The part that touches that number."""
+        return Verdict(finding for doubt, finding in self._first.values() if quantity in doubt.touches)
+
+    @property
+    def worst(self) -> Doubt | None:
+        return next(iter(self), None)
 
     @property
     def is_sound(self) -> bool:
@@ -90,13 +159,31 @@ class Verdict(tuple[Doubt, ...]):
     def hides_r0(self) -> bool:
         return any(doubt.hides_r0 for doubt in self)
 
+    @property
+    def caveats(self) -> list[Finding]:
+        """What anything built on the run must repeat: in brief, unless it is not to be used at all."""
+        return [
+            doubt.found(f"{doubt.meaning}.", "`calib show` gives the reasons.")
+            if doubt.meaning and doubt.label != NOT_CONVERGED.label
+            else finding
+            for doubt, finding in self._first.values()
+        ]
+
     def stamped(self, sentence: str) -> str:
         return next((f"{doubt.stamp}: {sentence}" for doubt in self if doubt.stamp), sentence)
 
 
-def doubt_warnings(verdicts: Iterable[tuple[str, Verdict]]) -> list[str]:
+def doubts_among(verdicts: Iterable[tuple[str, Verdict]]) -> list[Finding]:
     """For several runs, from each one's name and verdict."""
-    named = list(verdicts)
-    found = {each: [name for name, verdict in named if each in verdict] for each in DOUBTS if each.meaning}
+    doubts, runs = dict[str, Doubt](), dict[str, list[str]]()
+    for name, verdict in verdicts:
+        for doubt in verdict:
+            doubts.setdefault(doubt.label, doubt)
+            runs.setdefault(doubt.label, []).append(name)
     advice = "`calib show` on a run gives the reasons."
-    return [f"{doubt.meaning}: {listed(names)}. {advice}" for doubt, names in found.items() if names]
+    found = [
+        doubt.found(f"{doubt.meaning}: {listed(runs[label])}.", advice, runs=runs[label])
+        for label, doubt in doubts.items()
+        if doubt.meaning
+    ]
+    return sorted(found, key=gravity)

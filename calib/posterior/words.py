@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from calib.base.findings import Finding, Quantity, warning
 from calib.base.words import chance, figure, listed, spread
 from calib.posterior.group_words import group_table, growing_sentence
 from calib.posterior.summary import BURDEN, LEAST_SQUARES, PRIOR, Entry, Summary
+from calib.posterior.verdict import PLACEHOLDER
 from calib.problem.parameters.coordinates import Coordinate
 from calib.render.text import table_text
 
@@ -28,11 +30,11 @@ def headline(summary: Summary) -> str:
     sentences = [sentence, *_among_people(summary)]
     if (peak := summary.peak_Rt) and summary.shows_rt:
         sentences.append(f"Rt later rose above that, to a peak of {peak} on {peak.date}.")
-    if summary.checks.placeholder and summary.has("generation_time"):
+    if PLACEHOLDER in summary.verdict and summary.has("generation_time"):
         days = figure(summary.entries["generation_time"].median)
         guess = f"R0's durations are placeholders: if a generation takes about {days} days,"
         sentences = [*_growth_first(summary), guess, *sentences]
-    return summary.verdict.stamped(" ".join(sentences))
+    return summary.verdict.on(Quantity.R0).stamped(" ".join(sentences))
 
 
 def _growth_first(summary: Summary) -> list[str]:
@@ -101,12 +103,13 @@ def growth_sentence(summary: Summary) -> str:
         return f"The priors give a mean generation time of {generation} days{summary.whose}."
     days = figure(generation.median)
     if doubling.upper is not None:
-        pace = f"doubled every {figure(doubling.median)} days ({doubling.ends})"
+        growth = f"doubled every {figure(doubling.median)} days ({doubling.ends})"
     else:
-        pace = "was not growing" if doubling.lower is None else "may have been growing or shrinking"
-    where = " in the typical group" * (summary.r0_whose != summary.whose)
+        growth = "was not growing" if doubling.lower is None else "may have been growing or shrinking"
+    where = " in the typical group" if summary.is_of_typical_group else ""
     return (
-        f"At the start the epidemic{where} {pace}, with a mean generation time of {days} days{summary.whose}."
+        f"At the start the epidemic{where} {growth}, with a mean generation time of {days} days"
+        f"{summary.whose}."
     )
 
 
@@ -119,7 +122,8 @@ def rt_sentence(summary: Summary) -> str:
         return f"No case was reported after {since}, so the data do not show Rt on {entry.date}."
     above = chance(entry.above_one or 0)
     rt = f"Rt{summary.whose} was {_reproduction(entry)}"
-    return f"On {entry.date}, {rt}; the chance that it was above 1 is {above}."
+    sentence = f"On {entry.date}, {rt}; the chance that it was above 1 is {above}."
+    return summary.verdict.on(Quantity.RT).stamped(sentence)
 
 
 def run_text(summary: Summary, every_knot: bool = False) -> str:
@@ -146,7 +150,7 @@ def run_text(summary: Summary, every_knot: bool = False) -> str:
 
 
 def _remark(summary: Summary, name: str) -> str:
-    if name in ("R0", "Rc", "growth_rate") and summary.r0_whose != summary.whose:
+    if name in ("R0", "Rc", "growth_rate") and summary.is_of_typical_group:
         return "typical group"
     if name in BURDEN and name not in summary.parameters and not summary.surveys:
         return "no survey"
@@ -169,10 +173,14 @@ def method_columns(summary: Summary, name: str) -> dict[str, Any]:
     )
 
 
-def whose_warnings(summaries: Iterable[tuple[str, Summary]]) -> list[str]:
+def whose_warnings(summaries: Iterable[tuple[str, Summary]]) -> list[Finding]:
     """For a table of several runs' R0, from each one's name and summary."""
     names: dict[str, list[str]] = {}
     for name, summary in summaries:
         names.setdefault(summary.r0_whose, []).append(name)
     advice = "`calib show` gives the number for people."
-    return [f"In {listed(each)}, R0 is that{whose}. {advice}" for whose, each in names.items() if whose]
+    return [
+        warning("whose R0", f"In {listed(each)}, R0 is that{whose}.", advice, runs=each)
+        for whose, each in names.items()
+        if whose
+    ]

@@ -16,7 +16,7 @@ MOST_STAGES = 30  # A stay then varies by under a fifth, and more would only slo
 Stages = Annotated[int, Field(ge=1, le=MOST_STAGES, strict=True)]
 
 
-class GenerationTime(Table):
+class PublishedGenerationTime(Table):
     prior: str
     published: Range  # The means that the studies allow.
     source: str
@@ -44,7 +44,7 @@ class Disease(Table):
     note: str = ""  # What `calib new` says.
     immunity: str = ""  # Why many are usually immune already; empty if few are.
     seasonal: bool = False  # Whether `calib new`'s forecasts look to earlier years.
-    generation_time: GenerationTime | None = None
+    generation_time: PublishedGenerationTime | None = None
     stages: Shape = Shape()
     delay: Delay | None = None
 

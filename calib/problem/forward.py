@@ -1,4 +1,4 @@
-"""Run a fit's model for many draws of its estimates."""
+"""Run a stratum's model for many draws of its estimates."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import sympy
 from calib.base.arrays import Bools, Floats, as_slice
 from calib.base.tracing import plain, put
 from calib.model.expression import symbol
-from calib.problem.fit import Fit
 from calib.problem.parameters.estimate import Draws
 from calib.problem.parameters.parameters import AT_START
 from calib.problem.start import Start
+from calib.problem.stratum import Stratum
 from calib.solver.solver import FLOOR, TOLERANCE, solver_for
 from calib.solver.system import build_system, counter_of, drift_of
 
@@ -32,14 +32,14 @@ class Forward:
 
     def __init__(
         self,
-        fit: Fit,
+        stratum: Stratum,
         times: Floats,
         counted: Collection[str],
         compartments: bool,
         start: Start | None = None,
     ) -> None:
-        self.fit, self.start, self.counted = fit, start or Start(fit), list(counted)
-        model, parameters, self.horizon = fit.model, fit.parameters, float(times.max())
+        self.stratum, self.start, self.counted = stratum, start or Start(stratum), list(counted)
+        model, parameters, self.horizon = stratum.model, stratum.parameters, float(times.max())
         # Zeros are written into the code, which drops whole flows. Other values stay inputs, so that
         # changing one compiles nothing.
         zeros = {symbol(name): sympy.S.Zero for name, value in parameters.fixed.items() if value == 0}
@@ -84,14 +84,14 @@ class Forward:
 
         A draw is not allowed if it puts a compartment below zero or a parameter outside its range.
         """
-        at_start = self.fit.parameters.estimates_at(draws, AT_START)
+        at_start = self.stratum.parameters.estimates_at(draws, AT_START)
         estimates = {name: values.reshape(-1) for name, values in at_start.items()}
         state = self.start.state(estimates)
         allowed = np.asarray(((state >= 0) & (state < np.inf)).all(axis=1))
         if len(self._ranges):
             numbers = {name: plain(values) for name, values in draws.items()}
             values = self._ranged(
-                self.fit.parameters.estimates_at(numbers, self._range_times, self._range_inputs)
+                self.stratum.parameters.estimates_at(numbers, self._range_times, self._range_inputs)
             )
             allowed &= ((values >= self._ranges[:, 0]) & (values <= self._ranges[:, 1])).all(axis=(0, -1))
         return estimates, state, allowed
@@ -119,12 +119,12 @@ class Forward:
         compartments = {name: states[row] for row, name in enumerate(self._reported, len(counts))}
         if compartments:
             nobody = np.zeros(states.shape[1:])
-            compartments = {name: compartments.get(name, nobody) for name in self.fit.model.compartments}
+            compartments = {name: compartments.get(name, nobody) for name in self.stratum.model.compartments}
         return Trajectories(self.times, compartments, counts, allowed, stiff, failed)
 
     def _changes_of(self, name: str) -> list[tuple[float, str]]:
         """When the solver must set a row for this estimate, in the order of `_change_values`."""
-        estimate = self.fit.parameters.estimates[name]
+        estimate = self.stratum.parameters.estimates[name]
         if estimate.onset >= self.horizon:
             return []
         knots = estimate.knots
@@ -136,7 +136,7 @@ class Forward:
 
     def _readings_of(self, name: str) -> list[tuple[float, str, float]]:
         """When the solver must set a row for this covariate, and to what."""
-        covariate = self.fit.parameters.covariates[name]
+        covariate = self.stratum.parameters.covariates[name]
         times = covariate.turns(self.horizon)
         rows = {name: covariate.at(times)} | (
             {drift_of(name): covariate.slopes(times)} if covariate.is_joined else {}
@@ -148,7 +148,7 @@ class Forward:
         ]
 
     def _change_values(self, name: str, draws: Draws) -> Floats:
-        estimate, values = self.fit.parameters.estimates[name], np.atleast_2d(draws[name])
+        estimate, values = self.stratum.parameters.estimates[name], np.atleast_2d(draws[name])
         if estimate.onset >= self.horizon:
             return values[:0]
         if estimate.knots is None or estimate.knots.onset >= self.horizon:
@@ -160,7 +160,7 @@ class Forward:
             )
 
     def _prepare_range_checks(self, turns: Floats) -> None:
-        parameters, declared = self.fit.parameters, self.fit.model.parameters
+        parameters, declared = self.stratum.parameters, self.stratum.model.parameters
         limited = [declared[name] for name in parameters.derived if name in declared]
         expressions = [symbol(each.name) for each in limited]
         self._ranges = np.array([[each.low, each.high] for each in limited])

@@ -2,18 +2,21 @@
 
 import threading
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from calib.base.arrays import Bools, Floats
+from calib.base.names import Name
 from calib.base.tracing import plain, put
-from calib.problem.fit import Fit
 from calib.problem.forward import Trajectories
+from calib.problem.observation.observation import Observation
 from calib.problem.observer import Expectation, joined
 from calib.problem.observers import Observers
 from calib.problem.parameters.estimate import Draws, batches
+from calib.problem.stratum import Strata
 from calib.solver.solver import TOLERANCE
 
 # A report where the model expects almost nobody is judged by the logarithm of that expectation, which the
@@ -22,15 +25,14 @@ FAINT, FAINT_FLOOR = 1e-6, 1e-100
 
 
 class Likelihood:
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
-        self.observers = Observers(fit, {name: fit.periods(name) for name in fit.series})
-        self.observed = {name: series.value[:, None] for name, series in fit.series.items()}
-        noises = {name: fit.reporting[name].noise for name in fit.series}
+    def __init__(self, strata: Strata, observations: Iterable[Observation]) -> None:
+        self.observations = {each.name: each for each in observations}
+        self.observers = Observers(strata, self.observations.values())
+        self.observed = {name: each.value[:, None] for name, each in self.observations.items()}
         self._need_a_mean = {
-            name: fit.series[name].value > 0
-            for name, noise in noises.items()
-            if noise.counts or noise.positive
+            name: each.value > 0
+            for name, each in self.observations.items()
+            if each.noise.counts or each.noise.positive
         }
         self.counts: Counter[str] = Counter()
         """How many points were solved (`evaluations`), and how many of them were `stiff` or `failed`."""
@@ -43,7 +45,7 @@ class Likelihood:
 
     def expect(
         self, draws: Draws, tolerance: float = TOLERANCE, faint_too: bool = True
-    ) -> dict[str, Expectation]:
+    ) -> dict[Name, Expectation]:
         paths = self.observers.forward.run(draws, tolerance)
         stiff, failed = _in_any(paths, "stiff"), _in_any(paths, "failed")
         with self._counting:
@@ -59,25 +61,25 @@ class Likelihood:
                 found[name] = replace(found[name], mean=put(found[name].mean, np.s_[:, faint], mean))
         return found
 
-    def expect_many(self, draws: Draws) -> dict[str, Expectation]:
+    def expect_many(self, draws: Draws) -> dict[Name, Expectation]:
         """As `expect`, a batch at a time, with each spread at its mean's shape."""
         parts = [self.expect(batch) for batch in batches(draws)]
         return {name: joined([part[name] for part in parts]) for name in self.observed}
 
-    def log_likelihoods(self, expectations: dict[str, Expectation]) -> dict[str, Floats]:
+    def log_likelihoods(self, expectations: dict[Name, Expectation]) -> dict[Name, Floats]:
         """Each observation's log-likelihood, shape (observations, draws), by series."""
         with np.errstate(all="ignore"):
             return {
-                name: self.fit.reporting[name].noise.log_density(self.observed[name], each.mean, each.spread)
+                name: self.observations[name].noise.log_density(self.observed[name], each.mean, each.spread)
                 for name, each in expectations.items()
             }
 
     def replicate(
-        self, expectations: dict[str, Expectation], random: np.random.Generator
-    ) -> dict[str, Floats]:
+        self, expectations: dict[Name, Expectation], random: np.random.Generator
+    ) -> dict[Name, Floats]:
         """New data that each draw might give, shape (observations, draws), by series."""
         return {
-            name: self.fit.reporting[name].noise.sample(each.mean, np.abs(each.spread), random)
+            name: self.observations[name].noise.sample(each.mean, np.abs(each.spread), random)
             for name, each in expectations.items()
         }
 

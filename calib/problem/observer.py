@@ -12,12 +12,13 @@ from calib.base.arrays import Bools, Floats, as_slice
 from calib.base.tracing import plain, traced
 from calib.model.expression import names_in
 from calib.model.model import N
-from calib.problem.fit import Fit
 from calib.problem.forward import Trajectories
+from calib.problem.observation.observation import Periods
 from calib.problem.observation.reporting import by_weekday, delay_weights, delayed, lags_needed
 from calib.problem.parameters.estimate import Draws
 from calib.problem.parameters.parameters import AT_START
 from calib.problem.parameters.space import Space
+from calib.problem.stratum import Stratum
 
 DELAY_DRAWS = 500  # From the prior, to find how long a delay can be.
 
@@ -35,22 +36,27 @@ def joined(parts: list[Expectation]) -> Expectation:
 
 
 class Observer:
-    """One observable, reported over periods from `begin` to `end` in the fit's time."""
+    """What one stratum adds to the reports for some periods. Its times are on the stratum's own clock."""
 
-    def __init__(self, fit: Fit, name: str, begin: Floats, end: Floats) -> None:
-        self.parameters = fit.parameters
-        self.fit, self.name, self.begin, self.end = fit, name, begin, end
-        self.reporting = reporting = fit.reporting[name]
-        self.noise, observable = reporting.noise, fit.model.observables[name]
+    def __init__(self, stratum: Stratum, periods: Periods) -> None:
+        self.stratum, self.name, self.reporting = stratum, periods.name.name, periods.reporting
+        self.parameters = parameters = stratum.parameters
+        reporting = periods.reporting
+        self.begin, self.end = begin, end = stratum.own_times(periods.begin), stratum.own_times(periods.end)
+        observable, scale = stratum.model.observables[self.name], reporting.scale
         self.is_level = observable.is_level
         self.daily = bool(reporting.delay or reporting.weekday)
         self.stops = np.arange(np.ceil(end.max()) + 1) if self.daily else np.union1d(begin, end)
-        parameters, scale = fit.parameters, reporting.scale * reporting.share_in
-        # A covariate can change within a period, so a scale that has one is applied span by span.
+        # A covariate, or the share of reports that are in, can change within a period. So a scale that has
+        # either is applied span by span.
         measured = names_in(parameters.expanded(scale)) & parameters.covariates.keys()
-        self.by_span = bool(measured) and not self.is_level
+        changing = [parameters.covariates[name] for name in measured]
+        self._odds = periods.late.odds_from(stratum.clock.origin) if periods.late else None
+        if self._odds:
+            changing.append(self._odds)
+        self.by_span = bool(changing) and not self.is_level
         if self.by_span:
-            turns = [parameters.covariates[name].turns(end.max()) for name in measured]
+            turns = [each.turns(end.max()) for each in changing]
             self.stops = self.stops if self.daily else np.union1d(self.stops, np.concatenate(turns))
             self._scale_inputs, self._scale = parameters.estimates_in(scale), parameters.evaluator([scale])
         limits = [part for each in reporting.accuracy for part in (each, 1 - each)]
@@ -64,22 +70,28 @@ class Observer:
         self._inputs, self._shaping = parameters.estimates_in(*shaping), parameters.evaluator(shaping)
         self._when = (begin + end) / 2 if any(map(parameters.varies, shaping)) else AT_START
         if self.is_level:
-            level = observable.expression.xreplace({N: fit.model.population})
+            level = observable.expression.xreplace({N: stratum.model.population})
             if reporting.accuracy:
                 sensitivity, specificity = reporting.accuracy
                 level = sensitivity * level + (1 - specificity) * (1 - level)
             self._level_inputs, self._level = parameters.estimates_in(level), parameters.evaluator([level])
         if reporting.delay:
-            space = Space(fit.parameters.estimates.values(), float(end.max()))
+            space = Space(parameters.estimates.values(), float(end.max()))
             likely, _ = space.unpack(space.sample_prior(DELAY_DRAWS, np.random.default_rng(0)))
-            self._lags = lags_needed(*(delays := np.abs(self._settings(likely)[2:4, 0])))
-            is_fixed = not fit.parameters.estimates_in(*reporting.delay)
+            delays = np.abs(self._settings(likely)[2:4, 0])
+            self._lags = lags_needed(*delays)
+            is_fixed = not parameters.estimates_in(*reporting.delay)
             self._weights = delay_weights(delays[0, :1], delays[1, :1], self._lags) if is_fixed else None
 
-    def expect(self, draws: Draws, paths: Trajectories) -> Expectation:
+    def expect(self, draws: Draws, paths: Trajectories, lateness: Floats | float) -> Expectation:
+        """`lateness` is each draw's factor on the reports still to come, if any are."""
         scale, spread, *timing = settings = self._settings(draws)
         with np.errstate(all="ignore"):
-            value = self._read_level(draws, paths) if self.is_level else self._count(draws, paths, timing)
+            value = (
+                self._read_level(draws, paths)
+                if self.is_level
+                else self._count(draws, paths, timing, lateness)
+            )
             return Expectation(value * np.where(_in_range(settings), scale, np.nan), spread)
 
     def spread(self, draws: Draws) -> Floats:
@@ -97,7 +109,9 @@ class Observer:
         state = {name: values[stops] for name, values in paths.compartments.items()}
         return self._level(self.parameters.estimates_at(draws, self.end, self._level_inputs) | state)[..., 0]
 
-    def _count(self, draws: Draws, paths: Trajectories, timing: list[Floats]) -> Floats:
+    def _count(
+        self, draws: Draws, paths: Trajectories, timing: list[Floats], lateness: Floats | float
+    ) -> Floats:
         times, counts = paths.times, paths.counts[self.name]
         if not (self.daily or self.by_span):
             return sum_between(times, counts[1:], self.begin, self.end)
@@ -108,14 +122,16 @@ class Observer:
                 if self._weights is None
                 else self._weights
             )
-            daily = delayed(daily, weights, self.fit.infected is not None)
+            daily = delayed(daily, weights, self.stratum.infected is not None)
         if self.reporting.weekday:
-            assert isinstance(self.fit.clock.start, dt.date)
+            assert isinstance(self.stratum.clock.start, dt.date)
             weights = np.stack([each[0] for each in timing[-7:]])
-            daily = by_weekday(daily, weights, self.fit.clock.start.weekday())
+            daily = by_weekday(daily, weights, self.stratum.clock.start.weekday())
         if self.by_span:
             middles = (self.stops[:-1] + self.stops[1:]) / 2
             scale = self._scale(self.parameters.estimates_at(draws, middles, self._scale_inputs))[..., 0]
+            if self._odds:
+                scale = scale / (1 + self._odds.at(middles)[:, None] * lateness)
             daily = daily * np.where(scale >= 0, scale, np.nan)
         return sum_between(self.stops, daily, self.begin, self.end)
 

@@ -1,73 +1,92 @@
-"""What a fit expects of several series, each of which may be a group's or a sum over groups."""
+"""What a fit expects of several series, each of which may be a group's or a total over groups."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from calib.base.arrays import Bools, Floats
-from calib.model.expression import symbol
-from calib.model.model import totals_of
-from calib.problem.fit import Fit, Part
+from calib.base.names import Name
 from calib.problem.forward import Trajectories
-from calib.problem.groups.forward import Forwards
-from calib.problem.observer import Expectation, Observer
-from calib.problem.parameters.coordinates import split_group
-from calib.problem.parameters.estimate import Draws
+from calib.problem.groups.solving import Forwards
+from calib.problem.observation.noise import Binomial
+from calib.problem.observation.observation import Periods
+from calib.problem.observer import Expectation, Observer, joined
+from calib.problem.parameters.estimate import Draws, batches
+from calib.problem.stratum import Strata
 
-Periods = Mapping[str, tuple[Floats, Floats]]  # By series, the times at which periods begin and end.
+
+class _Part(NamedTuple):
+    """What one stratum adds to a series."""
+
+    at: int  # Its place among the strata.
+    observer: Observer
+    weight: float
 
 
 class Observers:
-    def __init__(self, fit: Fit, periods: Periods) -> None:
-        self.parts, self.each = fit.parts, dict[str, list[tuple[int, Observer, float]]]()
-        """For each series: the parts that add to it, their observers and their weights."""
-        places = {part.group: at for at, part in enumerate(self.parts)}
-        owns: list[list[Observer]] = [[] for _ in self.parts]
-        for series, (begin, end) in periods.items():
-            name, group = split_group(series) if fit.members else (series, "")
-            chosen = [places[group]] if group in places else places.values()
-            weights, self.each[series] = weights_of(fit, name) if len(chosen) > 1 else {}, []
-            # The earliest first, whose periods are all whole, and whose spread therefore serves a sum.
-            for at in sorted(chosen, key=lambda at: self.parts[at].start):
-                part = self.parts[at]
-                if not part.start or end.max() > part.start:
-                    owns[at].append(Observer(part.fit, name, *(_own(each, part) for each in (begin, end))))
-                    self.each[series].append((at, owns[at][-1], weights.get(part.group, 1.0)))
+    def __init__(self, strata: Strata, wanted: Iterable[Periods]) -> None:
+        self.strata, self.wanted = strata, {each.name: each for each in wanted}
+        self._places = {stratum.group: at for at, stratum in enumerate(strata)}
+        self._parts = {name: self._parts_of(periods) for name, periods in self.wanted.items()}
+        owns: list[list[Observer]] = [[] for _ in strata]
+        for parts in self._parts.values():
+            for part in parts:
+                owns[part.at].append(part.observer)
         self.forward = Forwards(
-            fit,
+            strata,
             [np.concatenate([np.zeros(1), *(each.stops for each in own)]) for own in owns],
             counted=[[*dict.fromkeys(each.name for each in own if not each.is_level)] for own in owns],
             compartments=any(each.is_level for own in owns for each in own),
         )
 
-    def expect(self, draws: Draws, paths: list[Trajectories]) -> dict[str, Expectation]:
-        owns, found = [part.draws(draws) for part in self.parts], {}
-        for series, adding in self.each.items():
-            each = [(observer.expect(owns[at], paths[at]), weight) for at, observer, weight in adding]
-            mean = each[0][0].mean if len(each) == 1 == each[0][1] else sum(w * one.mean for one, w in each)
-            found[series] = Expectation(np.atleast_2d(mean), each[0][0].spread)
+    def expect(self, draws: Draws, paths: list[Trajectories]) -> dict[Name, Expectation]:
+        owns, found = [stratum.draws(draws) for stratum in self.strata], {}
+        for name, parts in self._parts.items():
+            periods = self.wanted[name]
+            lateness = draws[str(periods.late_estimate)] if periods.late else 1.0
+            each = [part.observer.expect(owns[part.at], paths[part.at], lateness) for part in parts]
+            mean, spread = each[0].mean, each[0].spread
+            if len(parts) > 1 or parts[0].weight != 1:
+                mean = reduce(np.add, (part.weight * one.mean for part, one in zip(parts, each, strict=True)))
+            if periods.survey_spread is not None:
+                spread = periods.survey_spread[:, None]
+                if isinstance(periods.noise, Binomial):
+                    mean = mean * spread  # The share positive, times the number tested.
+            found[name] = Expectation(np.atleast_2d(mean), spread)
         return found
 
-    def spread(self, series: str, draws: Draws) -> Floats:
-        at, observer, _ = self.each[series][0]
-        return observer.spread(self.parts[at].draws(draws))
+    def spread(self, name: Name, draws: Draws) -> Floats:
+        periods, first = self.wanted[name], self._parts[name][0]
+        if periods.survey_spread is not None:
+            return periods.survey_spread[:, None]
+        return first.observer.spread(self.strata.each[first.at].draws(draws))
 
     def allows(self, draws: Draws) -> Bools:
-        every = [one.allows(self.parts[at].draws(draws)) for own in self.each.values() for at, one, _ in own]
+        every = [
+            part.observer.allows(self.strata.each[part.at].draws(draws))
+            for parts in self._parts.values()
+            for part in parts
+        ]
         return np.all(np.broadcast_arrays(self.forward.allows(draws), *every), axis=0)
 
+    def _parts_of(self, periods: Periods) -> list[_Part]:
+        """The earliest first, whose periods are all whole, and whose spread therefore serves a total."""
+        name, strata = periods.name, self.strata.each
+        if name.group in self._places:
+            at = self._places[name.group]
+            return [_Part(at, Observer(strata[at], periods), 1.0)]
+        weights = self.strata.weights(name.name)
+        return [
+            _Part(at, Observer(stratum, periods), weights[stratum.group])
+            for at, stratum in sorted(enumerate(strata), key=lambda pair: pair[1].start)
+            if not stratum.start or periods.end.max() > stratum.start
+        ]
 
-def weights_of(fit: Fit, observable: str) -> dict[str, float]:
-    """Of the groups, in the whole. People add up, but a share of them, such as R / N, is a mean."""
-    model, populations = fit.model, fit.groups.populations if fit.groups else {}
-    level = model.observables[observable].expression.xreplace(totals_of(model))
-    names = {*model.compartments, "population"}
-    doubled = level.xreplace({symbol(name): 2 * symbol(name) for name in names})
-    if model.observables[observable].is_level and sympy.cancel(doubled - level) == 0:
-        return {group: people / sum(populations.values()) for group, people in populations.items()}
-    return dict.fromkeys(populations, 1.0)
 
-
-def _own(times: Floats, part: Part) -> Floats:
-    return (times - part.start).clip(0) if part.start else times
+def expected(strata: Strata, draws: Draws, wanted: Iterable[Periods]) -> dict[Name, Expectation]:
+    """For any number of draws, a batch at a time."""
+    observers = Observers(strata, wanted)
+    parts = [observers.expect(batch, observers.forward.run(batch)) for batch in batches(draws)]
+    return {name: joined([part[name] for part in parts]) for name in observers.wanted}

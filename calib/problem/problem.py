@@ -4,15 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.arrays import Floats, Ints
+from calib.base.errors import Fault, refusal
 from calib.base.tracing import at_once
 from calib.problem.fit import Fit
-from calib.problem.groups.joint import is_mixed
 from calib.problem.likelihood import Likelihood
-from calib.problem.parameters.coordinates import split_group
 from calib.problem.parameters.estimate import BATCH, Draws
 from calib.problem.parameters.space import Space
+from calib.problem.stratum import Strata, Stratum
 from calib.solver.solver import TOLERANCE
 
 LEAST_IN_BLOCKS = 100  # The groups' own coordinates. With fewer, dense methods cost little and miss nothing.
@@ -23,27 +22,31 @@ PRIOR_ATTEMPTS = 50  # Priors of which under 1 draw in this many is possible are
 
 class Problem(Likelihood):
     def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
-        self.forward = self.observers.forward.each[0]  # With groups that do not mix, the first one's.
-        idle = (
-            {*each.fit.model.infected}.isdisjoint(each.solver.system.states)
-            for each in self.observers.forward.each
-        )
+        super().__init__(fit.strata, fit.observations.values())
+        self.fit, solving = fit, self.observers.forward.each
+        self.forward = solving[0]  # With groups that do not mix, the first one's.
+        idle = ({*each.stratum.model.infected}.isdisjoint(each.solver.system.states) for each in solving)
         if fit.model.infected and all(idle):
-            advice = "nobody is infected at the start, or ever. Add [initial] with infected = 10."
-            raise InputError(advice, self.fit.origin, "initial")
-        self.horizon = fit.horizon if fit.members else self.forward.horizon
+            problem, remedy = "nobody is infected at the start, or ever.", "Add [initial] with infected = 10."
+            raise refusal(Fault.MISSING, problem, remedy, source=fit.spec.origin, place="initial")
+        self.horizon = fit.horizon if fit.groups else self.forward.horizon
         self.space = Space(fit.estimates.values(), self.horizon)
-        owners = np.array([self.space.estimates[each.estimate].group for each in self.space.coordinates])
-        are_apart = not is_mixed(fit) and all(split_group(name)[1] for name in fit.series)
-        has_blocks = are_apart and LEAST_IN_BLOCKS <= np.count_nonzero(owners) < len(owners)
-        self.blocks = {part.group: np.flatnonzero(owners == part.group) for part in fit.members if has_blocks}
+        self.blocks = self._blocks()
         """Each group's coordinates, if they are many and only the common ones tie the groups together."""
         given = fit.file.sampler
         usual = {key: each for key, each in FOR_BLOCKS.items() if key not in given.model_fields_set}
         self.sampler = given.model_copy(update=usual) if self.blocks else given
-        is_whole = self.blocks and all(part.fit.series for part in fit.members)
-        self._groups = [(part, Likelihood(part.fit)) for part in fit.members if is_whole]
+        self._groups: list[tuple[list[str], Likelihood]] = []
+        if self.blocks and all(stratum.observations for stratum in fit.strata):
+            self._groups = [_alone(stratum) for stratum in fit.strata]
+
+    def _blocks(self) -> dict[str, Ints]:
+        fit, space = self.fit, self.space
+        owners = np.array([space.estimates[each.estimate].group for each in space.coordinates])
+        has_totals = any(not name.group for name in fit.observations)
+        if fit.strata.contacts or has_totals or not LEAST_IN_BLOCKS <= np.count_nonzero(owners) < len(owners):
+            return {}
+        return {stratum.group: np.flatnonzero(owners == stratum.group) for stratum in fit.strata}
 
     def log_posterior(self, points: Floats, tolerance: float = TOLERANCE) -> Floats:
         """Less a constant. A point that is not allowed, or that the solver fails on, gets -inf."""
@@ -60,8 +63,10 @@ class Problem(Likelihood):
     def _by_group(self, draws: Draws, tolerance: float) -> Floats:
         """Each group's gradient is taken at once, so that only one's trajectories are in memory."""
         terms = [
-            at_once(partial(own.log_likelihood, tolerance=tolerance), part.draws(draws))
-            for part, own in self._groups
+            at_once(
+                partial(own.log_likelihood, tolerance=tolerance), {label: draws[label] for label in labels}
+            )
+            for labels, own in self._groups
         ]
         with self._counting:
             self.counts["evaluations"] += len(terms[0])
@@ -83,10 +88,17 @@ class Problem(Likelihood):
             kept = np.concatenate([kept, points[allowed]])
             if len(kept) >= count:
                 return kept[:count]
-        raise InputError(
+        raise refusal(
+            Fault.OUT_OF_RANGE,
             "almost every draw from the priors is impossible: it puts more people in [initial] than "
-            "`population`, or a value in [set] or [observe] outside its range. "
+            "`population`, or a value in [set] or [observe] outside its range.",
             "Check those against the priors.",
-            self.fit.origin,
-            "estimate",
+            source=self.fit.spec.origin,
+            place="estimate",
         )
+
+
+def _alone(stratum: Stratum) -> tuple[list[str], Likelihood]:
+    """The estimates on which one group's data depend, and their likelihood."""
+    late = [str(each.late_estimate) for each in stratum.observations if each.late]
+    return [*stratum.labels.values(), *late], Likelihood(Strata((stratum,), stratum), stratum.observations)

@@ -9,18 +9,18 @@ from typing import Any
 import pandas as pd
 
 from calib.base import tomlfile
-from calib.base.errors import InputError, located
+from calib.base.errors import Fault, located, refusal
 from calib.base.files import Location, slug
 from calib.base.locations import DISEASE_FILE, FIT_FILE, MODEL_FILE, locate, name_of, shipped_names
 from calib.data.contacts import rows_of
 from calib.data.meaning.places import canonical_place
 from calib.model.model import Model
 from calib.model.read import load_model, model_toml
-from calib.problem.data import with_data
 from calib.problem.disease import disease_text
-from calib.problem.fit import Fit, build_fit
-from calib.problem.overrides import Overrides, anchored, stored_sources
+from calib.problem.fit import Fit
+from calib.problem.load_data import load_data
 from calib.problem.schema import FitFile
+from calib.problem.spec import FitSpec, anchored, stored_sources
 
 FitSource = Location | Mapping[str, Any]
 
@@ -38,32 +38,23 @@ def read_fit(source: FitSource) -> Fit:
     with located(path, "disease"):
         disease = None if file.disease is None else disease_text(file.disease, path.parent)
     whole = path.parent.resolve() / path.name
-    return build_fit(
-        name_of(path),
-        text,
-        str(path),
-        whole,
-        tomlfile.read_text(model),
-        str(model),
-        Overrides(),
-        {},
-        disease,
-        {},
-    )
+    return Fit(FitSpec(name_of(path), text, str(path), whole, tomlfile.read_text(model), str(model), disease))
 
 
 def gather(source: FitSource, *, place: str | None = None, **overrides: Any) -> Fit:
     """A fit with its overrides and data. Each place has its own name, and so its own history of runs."""
-    fit = with_data(read_fit(source).override(place=place, **overrides))
-    suffix = slug(canonical_place(place or ""))
-    return fit if suffix in ("", fit.name) else replace(fit, name=f"{fit.name}-{suffix}")
+    fit, suffix = read_fit(source).override(place=place, **overrides), slug(canonical_place(place or ""))
+    if suffix not in ("", fit.spec.name):
+        fit = Fit(replace(fit.spec, name=f"{fit.spec.name}-{suffix}"))
+    return load_data(fit)
 
 
 def _from_dict(given: Mapping[str, Any]) -> Fit:
     """Its TOML names the files that a run stores beside it, so that the run's folder can be fitted again."""
     content, sources, disease = dict(given), {}, None
+    spellings: Mapping[str, str] = {}
     if isinstance(content.get("model"), str | os.PathLike | Mapping | Model):
-        content["model"] = MODEL_FILE
+        content["model"], spellings = MODEL_FILE, load_model(given["model"]).spellings
     if isinstance(named := content.get("disease"), str | os.PathLike):
         with located("fit", "disease"):
             disease = disease_text(named)
@@ -71,20 +62,21 @@ def _from_dict(given: Mapping[str, Any]) -> Fit:
     for section in ("observe", "covariates"):
         if isinstance(entries := content.get(section), Mapping):
             content[section] = dict(entries)
-            for name, entry in entries.items():
+            for key, entry in entries.items():
+                name = spellings.get(key, key) if section == "covariates" else key
                 if isinstance(entry, Mapping) and "data" in entry:
                     sources[name] = anchored(entry["data"])
-                    content[section][name] = {**entry, "data": stored_sources(name, sources[name])}
+                    content[section][key] = {**entry, "data": stored_sources(name, sources[name])}
     if isinstance(groups := content.get("groups"), Mapping):
         content["groups"] = _plain_groups(dict(groups))
     text = tomlfile.from_dict(content, "fit")
     title = tomlfile.parse(text, FitFile, "fit").title
     model = load_model(given["model"])
     name = slug(title or Path(model.origin).stem) or "fit"
-    fit = build_fit(
-        name, text, "fit", None, model_toml(model), model.origin, Overrides(data=sources), {}, disease, {}
-    )
-    return replace(fit, overrides=Overrides(data={key: sources[key] for key in sources if fit.frames(key)}))
+    spec = FitSpec(name, text, "fit", None, model_toml(model), model.origin, disease)
+    # Files are named in the text, so only DataFrames need to stay as overrides.
+    frames = {key: each for key, each in sources.items() if spec.overridden(data=sources).frames(key)}
+    return Fit(spec.overridden(data=frames))
 
 
 def _plain_groups(groups: dict[str, Any]) -> dict[str, Any]:
@@ -95,7 +87,13 @@ def _plain_groups(groups: dict[str, Any]) -> dict[str, Any]:
         if len(table.columns) and table.dtypes.iloc[0].kind not in "iuf":
             table = table.set_index(table.columns[0])
         if not (table.index.is_unique and table.columns.is_unique):
-            raise InputError("names a group twice. Give each one row and one column.", "fit", "groups.mixing")
+            raise refusal(
+                Fault.CONFLICT,
+                "names a group twice.",
+                "Give each one row and one column.",
+                source="fit",
+                place="groups.mixing",
+            )
         groups["mixing"] = table.to_dict("index")
     elif isinstance(table, str | os.PathLike):
         groups["mixing"] = rows_of(os.fspath(table), Path())

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import count
 from typing import TypeVar
 
 import sympy
 
 from calib.base.clock import Clock
-from calib.base.errors import InputError, located, suggest
+from calib.base.errors import Fault, InputError, located, refusal, suggest
 from calib.model.expression import expand_definitions, names_in, number, parse_expression, substitute, symbol
 from calib.model.generation_time import with_pace
 from calib.model.model import Model
@@ -17,22 +16,22 @@ from calib.model.rewriting import unused
 from calib.model.schema import check_name
 from calib.model.stages import with_stages
 from calib.problem.disease import Disease
+from calib.problem.generation import GENERATION_TIME, generation_time_of, stages_of
 from calib.problem.initial import Initial
 from calib.problem.observation.resolve import observable_of, reporting_of, weekday_estimates
-from calib.problem.observation.survey import spread_name
-from calib.problem.pace import (
-    GENERATION_TIME,
+from calib.problem.parameters.covariate import UNREAD
+from calib.problem.parameters.parameters import Parameters
+from calib.problem.parameters.pooling import with_pools
+from calib.problem.parameters.resolve import estimate_of, with_step_sd, with_undone
+from calib.problem.schema import FitFile
+from calib.problem.stratum import Stratum
+from calib.problem.time_scaling import (
+    TIME_SCALE,
     OwnGenerationTime,
     step_factor,
     transmission_paths,
-    with_pace_of,
+    with_time_scale,
 )
-from calib.problem.parameters.covariate import UNREAD
-from calib.problem.parameters.groups import with_pools
-from calib.problem.parameters.parameters import Parameters
-from calib.problem.parameters.resolve import estimate_of, with_step_sd, with_undone
-from calib.problem.schema import FitFile
-from calib.problem.timing import UNKNOWN, as_days, generation_estimate, generation_time_of, stages_of
 
 RESULT_NAMES = ("R0", "Rc", "Rt", "growth_rate", "doubling_time", "generation_time", "chain", "draw", "time")
 """Names that a stored posterior uses for itself."""
@@ -41,7 +40,7 @@ Entry = TypeVar("Entry")
 
 
 class Resolver:
-    """Its `model`, `parameters`, `initial`, `infected` and `reporting` are those of a `Fit`."""
+    """Its results are `stratum`, which has no data yet, `reporting`, `stages` and `generation_time`."""
 
     def __init__(
         self, file: FitFile, model: Model, clock: Clock, population: float | None, disease: Disease | None
@@ -56,7 +55,8 @@ class Resolver:
         if population is not None:
             self.fixed["population"] = population
         self.used: set[str] = set()
-        self.generation_time = generation_time_of(file, disease)
+        with located(None, GENERATION_TIME):
+            self.generation_time = generation_time_of(file.generation_time, disease)
         self.check_one_role_each()
         names = ("t", *self.fixed, *self.sets, *self.entries, *self.covariates)
         names += (GENERATION_TIME,) if self.generation_time else ()
@@ -75,12 +75,19 @@ class Resolver:
         }
         self.stages = stages_of(file, model, disease)
         self.model = with_stages(replace(model, observables={**model.observables, **observed}), self.stages)
-        for name in (self.model.compartments.keys() - model.compartments.keys()) & self.known.keys():
-            raise InputError(f"needs the name {name} for a stage. Rename that parameter.", place="stages")
+        for name in self.model.compartments:
+            if name not in model.compartments and name in self.known:
+                raise refusal(
+                    Fault.CONFLICT,
+                    f"needs the name {name} for a stage.",
+                    "Rename that parameter.",
+                    place="stages",
+                )
         self.resolve_timing()
         self.parameters = with_pools(self.parameters, self.entries, self.file, self.parse_sd)
         self.check_all_used()
         self.check_values()
+        self.stratum = Stratum(self.model, clock, self.parameters, self.initial, self.infected)
 
     def resolve_parameters(self) -> Parameters:
         written = {name: self.parse(text, f"set.{name}") for name, text in self.sets.items()}
@@ -90,15 +97,13 @@ class Resolver:
         }
         earlier = {name: written.pop(name, None) for name in estimates}
         paper_values = {name: self.fixed.pop(name, None) for name in estimates}
-        with located(None, GENERATION_TIME):
-            if (days := as_days(self.generation_time)) is not None:
-                self.fixed[GENERATION_TIME] = days
-            elif self.generation_time:
-                estimates[GENERATION_TIME] = generation_estimate(self.generation_time)
+        if self.generation_time and self.generation_time.days is not None:
+            self.fixed[GENERATION_TIME] = self.generation_time.days
+        elif self.generation_time:
+            estimates[GENERATION_TIME] = self.generation_time.estimate()
         derived = self.settle(written)
         linked = {name: body for name, body in written.items() if body.free_symbols}
-        spreads = [spread_name(name) for name, entry in self.file.observe.items() if entry.is_survey]
-        unread = dict.fromkeys([*self.covariates, *spreads], UNREAD)
+        unread = dict.fromkeys(self.covariates, UNREAD)
         parameters = Parameters(estimates, self.fixed, linked, derived, self.clock.t_at_start, unread)
         for name in self.entries:
             estimate = estimates[name]
@@ -115,15 +120,13 @@ class Resolver:
                     self.model, self.fixed.get("population"), self.initial, self.infected is not None
                 )
                 own = OwnGenerationTime(initial, parameters)
-            if self.generation_time == UNKNOWN:
-                estimates[GENERATION_TIME] = generation_estimate(UNKNOWN, own.usual)
-            pace = next(
-                name
-                for name in ("pace" + "_" * n for n in count())
-                if name == unused(self.model, name) and name not in self.known
-            )
-            parameters = with_pace_of(replace(parameters, estimates=estimates), pace, own)
-            self.model = with_pace(self.model, pace)
+            if self.generation_time.is_placeholder:
+                estimates[GENERATION_TIME] = self.generation_time.estimate(own.usual)
+            factor = TIME_SCALE
+            while factor != unused(self.model, factor) or factor in self.known:
+                factor += "_"
+            parameters = with_time_scale(replace(parameters, estimates=estimates), factor, own)
+            self.model = with_pace(self.model, factor)
         self.parameters = replace(parameters, estimates=estimates)
         for name, knots in parameters.knots.items():
             sd = self.parse_sd(name, str(self.entries[name].step_sd), place := f"estimate.{name}.step_sd")
@@ -134,21 +137,31 @@ class Resolver:
                     stepping = with_undone(stepping, self.parse(undone, place), parameters)
             estimates[name] = replace(estimates[name], knots=stepping)
         if self.file.forecast.half_life and not transmission_paths(self.model, parameters):
-            problem = "needs a rate of transmission between people that has knots. Remove it."
-            raise InputError(problem, place="forecast.half_life")
+            raise refusal(
+                Fault.UNSUITED,
+                "needs a rate of transmission between people that has knots.",
+                "Remove it.",
+                place="forecast.half_life",
+            )
 
     def check_one_role_each(self) -> None:
         taken = {"set": {*self.sets}, "estimate": {*self.entries}, "observe": {*self.file.observe}}
         for section, names in taken.items():
-            for name in sorted(self.covariates.keys() & names):
-                raise InputError(
-                    f"is also in [{section}]. Remove one, or rename it.", place=f"covariates.{name}"
-                )
+            for name in self.covariates:
+                if name in names:
+                    raise refusal(
+                        Fault.CONFLICT,
+                        f"is also in [{section}].",
+                        "Remove one, or rename it.",
+                        place=f"covariates.{name}",
+                    )
         names = {*self.sets, *self.entries, *self.covariates}
         if self.generation_time and (
             GENERATION_TIME in names or unused(self.model, GENERATION_TIME) != GENERATION_TIME
         ):
-            raise InputError("is also the name of a parameter. Rename that.", place=GENERATION_TIME)
+            raise refusal(
+                Fault.CONFLICT, "is also the name of a parameter.", "Rename that.", place=GENERATION_TIME
+            )
 
     def by_name(self, section: str, entries: Mapping[str, Entry]) -> dict[str, Entry]:
         """A table with each symbol replaced by its parameter's name."""
@@ -156,21 +169,37 @@ class Resolver:
         for key, entry in entries.items():
             name, place = self.model.spellings.get(key, key), f"{section}.{key}"
             if name in named:
-                raise InputError(f"{name} is given twice, by name and by symbol. Remove one.", place=place)
+                raise refusal(
+                    Fault.CONFLICT,
+                    f"{name} is given twice, by name and by symbol.",
+                    "Remove one.",
+                    place=place,
+                )
             if name in self.model.compartments:
-                raise InputError(
-                    f'is a compartment. Give its start in [initial], as {name} = 10 or {name} = "seed".',
+                raise refusal(
+                    Fault.UNSUITED,
+                    "is a compartment.",
+                    f'Give its start in [initial], as {name} = 10 or {name} = "seed".',
                     place=place,
                 )
             reserved = (name in RESULT_NAMES or name.endswith("_knot")) and section == "estimate"
             if name == GENERATION_TIME and reserved:
-                raise InputError(f'goes above the tables, as {name} = "lognormal(5.5, 0.12)".', place=place)
+                raise refusal(
+                    Fault.UNSUITED, f'goes above the tables, as {name} = "lognormal(5.5, 0.12)".', place=place
+                )
             if reserved or name in ("N", "t", "population", *self.model.definitions):
-                raise InputError(f"'{name}' is worked out by calib or the model. Rename it.", place=place)
+                raise refusal(
+                    Fault.CONFLICT,
+                    f"'{name}' is worked out by calib or the model.",
+                    "Rename it.",
+                    place=place,
+                )
             try:
                 named[check_name(name)] = entry
             except ValueError:
-                raise InputError(f"unknown name. {suggest(key, self.model.spellings)}", place=place) from None
+                raise refusal(
+                    Fault.UNKNOWN_NAME, "unknown name.", suggest(key, self.model.spellings), place=place
+                ) from None
         return named
 
     def parse(self, text: str, place: str, more: Iterable[str] = ()) -> sympy.Expr:
@@ -180,8 +209,10 @@ class Resolver:
                     text, self.known | {name: name for name in more}, self.clock.t_of
                 )
             except InputError as error:
-                if "name 'population'" in error.problem:
-                    raise InputError("uses `population`. Add `population = ...` above the tables.") from None
+                if error.kind == Fault.UNKNOWN_NAME and error.finding.evidence.get("name") == "population":
+                    raise refusal(
+                        Fault.MISSING, "uses `population`.", "Add `population = ...` above the tables."
+                    ) from None
                 raise
         self.used |= names_in(expression)
         return expression
@@ -201,7 +232,7 @@ class Resolver:
         try:
             expanded = expand_definitions(written)
         except InputError as error:
-            raise InputError(error.problem, place=f"set.{error.place}") from None
+            raise InputError(replace(error.finding, place=f"set.{error.place}")) from None
         numbers, derived = _numbers(self.fixed), {}
         for name in written:
             with located(None, f"set.{name}"):
@@ -220,14 +251,29 @@ class Resolver:
         """An estimate's value until its `from` date."""
         if self.entries[name].onset is None:
             if given is not None:
-                raise InputError("is also in [estimate]. Remove one, or add `from`.", place=f"set.{name}")
+                raise refusal(
+                    Fault.CONFLICT,
+                    "is also in [estimate].",
+                    "Remove one, or add `from`.",
+                    place=f"set.{name}",
+                )
             return None
         if given is None and value is None:
-            raise InputError(f"needs a value before `from`. Add {name} to [set].", place=f"estimate.{name}")
+            raise refusal(
+                Fault.MISSING,
+                "needs a value before `from`.",
+                f"Add {name} to [set].",
+                place=f"estimate.{name}",
+            )
         before = number(value or 0) if given is None else parameters.expanded(given)
         changing = {other for other, entry in self.entries.items() if entry.every or entry.onset is not None}
         if names_in(before) & {"t", *changing, *self.covariates}:
-            raise InputError("must not change over time before `from`. Give a constant.", place=f"set.{name}")
+            raise refusal(
+                Fault.UNSUITED,
+                "must not change over time before `from`.",
+                "Give a constant.",
+                place=f"set.{name}",
+            )
         with located(None, f"set.{name}"):
             constant = substitute(before, _numbers(self.fixed))
             if constant.is_number and name in self.model.parameters:
@@ -236,8 +282,14 @@ class Resolver:
 
     def resolve_initial(self) -> dict[str, sympy.Expr]:
         allowed = [*self.model.compartments, *(["infected"] if self.model.infected else [])]
-        for name in self.file.initial.keys() - allowed:
-            raise InputError(f"no such compartment. {suggest(name, allowed)}", place=f"initial.{name}")
+        for name in self.file.initial:
+            if name not in allowed:
+                raise refusal(
+                    Fault.UNKNOWN_NAME,
+                    "no such compartment.",
+                    suggest(name, allowed),
+                    place=f"initial.{name}",
+                )
         return {name: self.parse(text, f"initial.{name}") for name, text in self.file.initial.items()}
 
     def check_all_used(self) -> None:
@@ -249,9 +301,10 @@ class Resolver:
         ):
             for name in names:
                 if name not in self.model.parameters and name not in self.used:
-                    raise InputError(
-                        "the model has no such parameter, and no expression here uses it. "
-                        + suggest(name, self.model.parameters),
+                    raise refusal(
+                        Fault.UNKNOWN_NAME,
+                        "the model has no such parameter, and no expression here uses it.",
+                        suggest(name, self.model.parameters),
                         place=f"{section}.{name}",
                     )
 
@@ -270,13 +323,17 @@ class Resolver:
                 with located(None, place):
                     value = substitute(self.parameters.expanded(expression), numbers)
                     if value.is_number and not (0 < value < math.inf or (zero_allowed and value == 0)):
-                        raise InputError(
-                            f"is {float(value):g}. Make it {'0 or more' if zero_allowed else 'above 0'}."
+                        raise refusal(
+                            Fault.OUT_OF_RANGE,
+                            f"is {float(value):g}.",
+                            f"Make it {'0 or more' if zero_allowed else 'above 0'}.",
                         )
                     if value.is_number and value > most:
-                        raise InputError(f"is {float(value):g}. Give a share, such as 0.95 for 95%.")
+                        raise refusal(
+                            Fault.OUT_OF_RANGE, f"is {float(value):g}.", "Give a share, such as 0.95 for 95%."
+                        )
                     if constant and self.parameters.varies(expression):
-                        raise InputError("cannot change over time. Use constant parameters.")
+                        raise refusal(Fault.UNSUITED, "cannot change over time.", "Use constant parameters.")
 
         for name, expression in {**self.initial, "infected": self.infected or sympy.S.Zero}.items():
             check(f"initial.{name}", [expression], zero_allowed=True)
@@ -288,7 +345,9 @@ class Resolver:
             for key, share in zip(("sensitivity", "specificity"), reporting.accuracy, strict=False):
                 check(f"observe.{name}.{key}", [share], zero_allowed=False, most=1)
         if "population" in self.fixed and not self.model.susceptible and not self.initial:
-            raise InputError("with `population`, all would start empty. Add [initial].", place="initial")
+            raise refusal(
+                Fault.MISSING, "with `population`, all would start empty.", "Add [initial].", place="initial"
+            )
 
 
 def _numbers(fixed: Mapping[str, float]) -> dict[sympy.Symbol, sympy.Expr]:

@@ -5,8 +5,6 @@ from collections.abc import Collection, Iterable
 from calib.model.expression import symbol
 from calib.model.next_generation import next_generation_of
 from calib.problem.fit import Fit
-from calib.problem.observation.late import late_name
-from calib.problem.parameters.coordinates import split_group
 
 
 def noise_estimates(fit: Fit) -> set[str]:
@@ -28,19 +26,20 @@ def walk_estimates(fit: Fit) -> set[str]:
 
 def late_estimates(fit: Fit) -> set[str]:
     """Those that say how many reports are still to come."""
-    return _copies(fit, [late_name(fit.source_of(name)[1]) for name in fit.incomplete])
+    return {str(each.late_estimate) for each in fit.incomplete.values()}
 
 
-def pacing_estimates(fit: Fit) -> set[str]:
-    """Those behind the pace that gives the model its generation time, other than rates of transmission."""
+def time_scale_estimates(fit: Fit) -> set[str]:
+    """Those behind the factor that gives the model its generation time, other than rates of transmission."""
     names = {name for each in fit.parameters.computed.values() for name in each.needs}
     return names and names - {*fit.parameters.estimates_in(*next_generation_of(fit.model).new_infections)}
 
 
 def _without_other_roles(fit: Fit, names: Iterable[str]) -> set[str]:
-    others = [*map(symbol, fit.model.parameters), *fit.initial.values()]
+    typical = fit.strata.typical
+    others = [*map(symbol, fit.model.parameters), *typical.initial.values()]
     others += [each.expression for each in fit.model.observables.values()]
-    others += [] if fit.infected is None else [fit.infected]
+    others += [] if typical.infected is None else [typical.infected]
     for each in fit.reporting.values():
         others += [each.scale, *each.delay, *each.weekday, *each.accuracy]
     return _copies(fit, set(names) - set(fit.parameters.estimates_in(*others)))
@@ -48,4 +47,4 @@ def _without_other_roles(fit: Fit, names: Iterable[str]) -> set[str]:
 
 def _copies(fit: Fit, names: Collection[str]) -> set[str]:
     """These, and each group's own."""
-    return {name for name in fit.estimates if name in names or split_group(name)[0] in names}
+    return {label for label, each in fit.estimates.items() if each.name in names}

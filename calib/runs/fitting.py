@@ -11,9 +11,10 @@ from calib.base.progress import Progress, progress_bar
 from calib.base.seeds import DEFAULT_SEED
 from calib.posterior.estimation import check_method
 from calib.posterior.summary import MCMC, PRIOR
+from calib.problem.fit import Fit
 from calib.problem.problem import Problem
 from calib.problem.read import FitSource, gather
-from calib.runs.homes import find, home_for
+from calib.runs.lookup import find, home_for
 from calib.runs.run import Run, load
 from calib.runs.store import RunFolder
 from calib.runs.working import begin_run, finish_run
@@ -58,10 +59,10 @@ def fit(
     check_method(method)
     asked = gather(fit, start=start, until=until, data=data, place=place, population=population)
     if prior_only:
-        asked, method = replace(asked, name=f"{asked.name}-prior"), PRIOR
+        asked, method = Fit(replace(asked.spec, name=f"{asked.spec.name}-prior"), asked.data), PRIOR
     problem = Problem(asked)
     problem.check_priors()
-    run = begin_run(asked, int(seed), method, out, home_for(asked.path, asked.name))
+    run = begin_run(asked, int(seed), method, out, home_for(asked.spec.path, asked.spec.name))
     with progress_bar(progress, cancel) as advance:
         finish_run(run, cores, advance, problem)
     return load(run.path)

@@ -10,9 +10,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from calib.base.errors import InputError, argument
+from calib.base.errors import Fault, refusal
 from calib.base.files import Location, discard, try_writing, writing
 from calib.base.locations import FIT_FILE
+from calib.base.voices import Option
 
 RUNS = Path("runs")
 RECORD, SUMMARY = "run.json", "summary.json"
@@ -26,7 +27,7 @@ def claim(out: Location | None, home: Path) -> Path:
     stamp = dt.datetime.now().strftime("%Y%m%d-%H%M%S")
     numbered = (home / f"{stamp}-{count}" for count in itertools.count(2))
     for folder in itertools.chain([home / stamp], numbered) if out is None else [Path(out).expanduser()]:
-        with writing(folder, f"Choose another with {argument('out')}."):
+        with writing(folder, ("Choose another with ", Option("out"), ".")):
             folder.mkdir(parents=True, exist_ok=True)
             if not any(folder.iterdir()):
                 with suppress(FileExistsError):
@@ -34,9 +35,11 @@ def claim(out: Location | None, home: Path) -> Path:
                     return folder
     stopped = (folder / RECORD).exists() and not (folder / SUMMARY).exists()
     advice = "Finish the run in it with `calib resume`, or choose" if stopped else "Choose"
-    raise InputError(
-        f"is not empty, and results are never overwritten. {advice} a new folder for {argument('out')}.",
-        folder,
+    raise refusal(
+        Fault.CONFLICT,
+        "is not empty, and results are never overwritten.",
+        (f"{advice} a new folder for ", Option("out"), "."),
+        source=folder,
     )
 
 
@@ -49,7 +52,9 @@ def working_in(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError("is being fitted by another process. Wait, or stop it.", folder) from None
+        raise refusal(
+            Fault.CONFLICT, "is being fitted by another process.", "Wait, or stop it.", source=folder
+        ) from None
     try:
         yield
     except (KeyboardInterrupt, CancelledError, OSError) as error:

@@ -8,6 +8,7 @@ import h5netcdf
 import numpy as np
 
 from calib.base.arrays import Floats
+from calib.base.names import Name
 from calib.posterior.posterior import Posterior
 from calib.problem.fit import Fit
 
@@ -41,7 +42,9 @@ def to_netcdf(posterior: Posterior) -> bytes:
                         )
                 group.create_variable(_stored(name), tuple(axes), data=values)
             if JOINT in variables:
-                group.attrs["coordinates"] = " ".join(map(_stored, posterior.fit.series))
+                group.attrs["coordinates"] = " ".join(
+                    _stored(str(name)) for name in posterior.fit.observations
+                )
     return buffer.getvalue()
 
 
@@ -52,10 +55,10 @@ def _stored(name: str) -> str:
 def _as_arviz_needs(posterior: Posterior) -> dict[str, Mapping[str, Any]]:
     """ArviZ knows counts by their type, and scales the prior by way of its log-density."""
     groups, fit = dict(posterior.groups), posterior.fit
+    counts = {str(name) for name, each in fit.observations.items() if each.noise.counts}
     for title in ("observed_data", f"{posterior.main}_predictive"):
         groups[title] = {
-            name: _whole(values) if fit.reporting[name].noise.counts else values
-            for name, values in groups[title].items()
+            name: _whole(values) if name in counts else values for name, values in groups[title].items()
         }
     if posterior.main == "posterior":
         groups["log_prior"] = posterior.space.log_prior_terms(posterior.draws())
@@ -82,7 +85,8 @@ def _own_axis(posterior: Posterior, group: str, name: str, length: int) -> dict[
         return {"time": fit.clock.last_days(posterior.rt_times)}
     if group in ("posterior", "prior", "sample_stats"):
         return {f"{name}_knot": np.arange(length)} if posterior.values(name, group).ndim > 1 else {}
-    return {f"{name}_time": fit.clock.last_days(fit.periods(name)[1])}
+    observation = fit.observations[Name.from_stored(name) if fit.groups else Name(name)]
+    return {f"{name}_time": fit.clock.last_days(observation.end)}
 
 
 def read_tree(content: bytes) -> "xr.DataTree":

@@ -53,7 +53,10 @@ class Record(Stored):
     created: str = Field(default_factory=lambda: dt.datetime.now(dt.UTC).isoformat(timespec="microseconds"))
     versions: dict[str, str] = Field(default_factory=current_versions)
     overrides: dict[str, Any]
-    readings: dict[str, Any] = Field(default={})  # Kept out of data.json, which release 1.0 would refuse.
+    # These three are kept out of the data's files, where earlier releases would refuse them.
+    readings: dict[str, Any] = Field(default={})
+    findings: dict[str, list[dict[str, Any]]] = Field(default={})
+    group_findings: list[dict[str, Any]] = Field(default=[])
     fit_file: str | None
     model_file: str
     from_here: dict[str, str]  # The way from the run's folder to each file that it read.
@@ -62,18 +65,27 @@ class Record(Stored):
 
 def record_of(fit: "Fit", folder: Path, seed: int, method: str, **more: Any) -> Record:
     """For a run that will be in `folder`. A DataFrame cannot be read again, and is recorded as None."""
-    sources = {name: None if fit.frames(name) else each for name, each in fit.overrides.data.items()}
-    fit_file = str(fit.path) if fit.path else None
+    sources = {
+        name: None if fit.spec.frames(name) else each for name, each in fit.spec.overrides.data.items()
+    }
+    fit_file = str(fit.spec.path) if fit.spec.path else None
     named = [fit_file, *(one for each in sources.values() for one in listing(each))]
+    read = fit.data.series
     return Record(
-        name=fit.name,
+        name=fit.spec.name,
         seed=seed,
         method=method,
-        overrides={key: each for key, each in vars(fit.overrides).items() if each or key != "start"}
+        overrides={key: each for key, each in vars(fit.spec.overrides).items() if each or key != "start"}
         | {"data": sources},
-        readings={name: asdict(each.reading) for name, each in fit.data.items() if each.reading},
+        readings={str(name): asdict(each.reading) for name, each in read.items() if each.reading},
+        findings={
+            str(name): [one.to_dict() for one in each.findings]
+            for name, each in read.items()
+            if each.findings
+        },
+        group_findings=[each.to_dict() for each in fit.groups.findings] if fit.groups else [],
         fit_file=fit_file,
-        model_file=Path(fit.model.origin).name,
+        model_file=Path(fit.spec.model_origin).name,
         from_here={file: from_here(file, folder) for file in named if file and Path(file).is_absolute()},
         **more,
     )

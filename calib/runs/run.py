@@ -1,6 +1,5 @@
 """A finished run, and what can be asked of it. Members import what they need, so it opens quickly."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from calib.base.arrays import Floats
 from calib.base.clock import Day
-from calib.base.errors import InputError, TrustWarning, check_options, suggest
+from calib.base.errors import Fault, check_options, refusal, suggest, warn
 from calib.base.files import Location, writing
+from calib.base.findings import in_words, warning
 from calib.base.progress import Progress, progress_bar
 from calib.posterior.words import headline, run_text
 from calib.runs.folder import REPORT
-from calib.runs.homes import candidates, find
+from calib.runs.lookup import candidates, find
 from calib.runs.store import RunFolder
 
 if TYPE_CHECKING:
@@ -33,7 +33,12 @@ class Run:
         self.path = Path(path)
         self._folder = RunFolder(self.path)
         if not self._folder.finished:
-            raise InputError(f'is not finished. To carry on: calib resume "{self.path}"', self.path)
+            raise refusal(
+                Fault.UNSUITED,
+                "is not finished.",
+                f'To carry on: calib resume "{self.path}"',
+                source=self.path,
+            )
         self.summary: dict[str, Any] = self._folder.summary_dict
         """The contents of summary.json."""
 
@@ -45,7 +50,7 @@ class Run:
     @property
     def warnings(self) -> list[str]:
         """What a reader must know before using its numbers, the gravest first."""
-        return self._folder.summary.warnings
+        return in_words(self._folder.summary.shown_findings)
 
     @property
     def posterior(self) -> "xr.Dataset":
@@ -81,12 +86,14 @@ class Run:
         from calib.problem.start import Start
 
         self._folder.need_one_group("has no one set of values", "Analyse its model, or a fit of one group.")
-        return Start(self._folder.fit).values(self._folder.posterior.draws(most=draws))
+        return Start(self._folder.fit.strata.typical).values(self._folder.posterior.draws(most=draws))
 
     def rt(self, group: str | None = None) -> "pd.DataFrame":
         """Rt over time, or one `group`'s: its median, its 95% interval, and the chance that it is above 1."""
         if group is not None and group not in (known := self._folder.summary.groups):
-            raise InputError(f"has no group '{group}'. {suggest(str(group), known)}", self.path)
+            raise refusal(
+                Fault.UNKNOWN_NAME, f"has no group '{group}'.", suggest(str(group), known), source=self.path
+            )
         return self._folder.posterior.rt(group or "")
 
     def forecast(
@@ -97,14 +104,11 @@ class Run:
         They are an average of the fit file's `members`, which the table's `attrs` name. `member` asks for
         one alone: `model`, `trend`, `seasonal` or `baseline`.
         """
-        from calib.posterior.forecasting.table import forecast_table, forecast_warnings
+        from calib.posterior.forecasting.hub import hub_table
 
-        run = self._folder
-        run.need_a_fit("cannot forecast", intervals=True)
-        table = forecast_table(run.posterior, weeks, run.forecasting(seed), member)
-        for message in run.summary.caveats + forecast_warnings(table):
-            warnings.warn(message, TrustWarning, stacklevel=2)
-        return table
+        projection = self._folder.forecast(weeks, seed, member)
+        warn(*projection.warnings, stacklevel=2)
+        return hub_table(projection, self._folder.fit)
 
     def nowcast(self, days: int | None = None, *, seed: int | None = None) -> "pd.DataFrame":
         """What the newest counts will come to once their late reports are in: `reported`, and quantiles.
@@ -116,8 +120,7 @@ class Run:
         run = self._folder
         run.need_a_fit("has no nowcast", intervals=True)
         table = nowcast_table(run.posterior, days, run.forecasting(seed))
-        for message in run.summary.caveats:
-            warnings.warn(message, TrustWarning, stacklevel=2)
+        warn(*run.summary.caveats, stacklevel=2)
         return table
 
     def scenario(
@@ -138,13 +141,13 @@ class Run:
         groups, it is made in all of them, or else in those `groups`.
         """
         from calib.posterior.scenario.contrast import contrast, cutting
-        from calib.posterior.scenario.result import scenario_result
+        from calib.posterior.scenario.presentation import scenario_result
 
         run = self._folder
         run.need_a_fit("has no scenarios", intervals=True)
         every = {**({} if cut is None else cutting(run.fit, cut)), **(changes or {})}
         words = f"transmission is cut by {100 * cut:.3g}%" if cut and not changes else ""
-        found = contrast(run.posterior, every, start, weeks, run.forecasting(seed), groups)
+        found = contrast(run.posterior, run.summary, every, start, weeks, run.forecasting(seed), groups)
         return scenario_result(run.posterior, run.summary, found, words)
 
     def update(
@@ -201,7 +204,9 @@ class Run:
         from calib.runs.page.charts import run_charts
 
         if name not in (charts := run_charts(self._folder)):
-            raise InputError(f"has no plot '{name}'. {suggest(name, charts)}", self.path)
+            raise refusal(
+                Fault.UNKNOWN_NAME, f"has no plot '{name}'.", suggest(name, charts), source=self.path
+            )
         return charts[name].draw()
 
     def report(self) -> Path:
@@ -229,10 +234,12 @@ def load(run: Location | Run) -> Run:
     if isinstance(run, Run):
         return run
     opened = Run(find(run))
-    if (newest := candidates(run)[-1]) != opened.path:
-        warnings.warn(f'A newer run is not finished. To carry on: calib resume "{newest}"', TrustWarning, 2)
+    newest = candidates(run)[-1]
+    if newest != opened.path:
+        remedy = f'To carry on: calib resume "{newest}"'
+        warn(warning("unfinished run", "A newer run is not finished.", remedy, run=str(newest)), stacklevel=2)
     if not opened.converged:
-        warnings.warn(opened.warnings[0], TrustWarning, stacklevel=2)
+        warn(opened._folder.summary.shown_findings[0], stacklevel=2)
     return opened
 
 

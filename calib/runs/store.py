@@ -13,20 +13,22 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from calib.base.errors import InputError, argument, check_options
+from calib.base.errors import Fault, InputError, check_options, refusal
 from calib.base.files import as_json, checksum, write
 from calib.base.locations import DISEASE_FILE, FIT_FILE, MODEL_FILE
 from calib.base.seeds import FORECASTING, stream
-from calib.data.series import Series
+from calib.base.voices import Option
 from calib.posterior.summary import FORMAT, Summary
 from calib.runs.folder import DATA, GROUPS, INPUTS, POSTERIOR, RECORD, SUMMARY, whereabouts
-from calib.runs.homes import descendants, home_for
+from calib.runs.lookup import descendants, home_for
+from calib.runs.older_runs import with_findings
 from calib.runs.record import Record
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from calib.posterior.posterior import Posterior
+    from calib.posterior.projection import Projection
     from calib.problem.fit import Fit
 
 
@@ -51,6 +53,8 @@ class RunFolder:
                 self._files[POSTERIOR] = self._checked(POSTERIOR, self.summary_dict["checksums"])
                 older = {} if "knots" in self.summary_dict else {"knots": self._knots_in_draws()}
                 self.summary = Summary.model_validate(older | self.summary_dict)
+                if "findings" not in self.summary_dict:
+                    self.summary = with_findings(self.summary)
 
     @classmethod
     def create(cls, path: Path, fit: "Fit", record: Record) -> "RunFolder":
@@ -59,16 +63,16 @@ class RunFolder:
 
         from calib.data.csvtext import to_csv
         from calib.data.sources.frames import frame_csv
+        from calib.runs.stored_data import data_files
 
-        texts = {FIT_FILE: fit.text, MODEL_FILE: fit.model.text, DATA: _as_json(fit.series)}
-        texts |= {DISEASE_FILE: fit.disease_text} if fit.disease_text else {}
-        texts |= {INPUTS: _as_json(fit.inputs)} if fit.inputs else {}
-        texts |= {GROUPS: as_json(vars(fit.groups))} if fit.groups else {}
+        texts = {FIT_FILE: fit.spec.text, MODEL_FILE: fit.spec.model_text, **data_files(fit.data)}
+        if fit.spec.disease_text:
+            texts[DISEASE_FILE] = fit.spec.disease_text
         checksums = {name: write(path / name, text) for name, text in texts.items()}
-        tables = [series.to_frame().assign(series=name) for name, series in fit.data.items()]
+        tables = [series.to_frame().assign(series=str(name)) for name, series in fit.data.series.items()]
         write(path / "data.csv", to_csv(pd.concat(tables)[["series", "start", "end", "count"]]))
-        for name in fit.entries:
-            for file, frame in fit.frames(name).items():
+        for name in fit.spec.entries:
+            for file, frame in fit.spec.frames(name).items():
                 write(path / file, frame_csv(frame))
         write(path / RECORD, as_json(record.model_dump() | {"checksums": checksums}))
         run = cls(path)
@@ -95,38 +99,26 @@ class RunFolder:
 
     @cached_property
     def fit(self) -> "Fit":
-        from calib.problem.fit import build_fit
-        from calib.problem.overrides import Overrides
-        from calib.problem.parameters.groups import Groups
+        from calib.problem.fit import Fit
+        from calib.problem.spec import FitSpec, Overrides
+        from calib.runs.stored_data import data_from
 
-        record, (text, model) = self.record, (self._files[name].decode() for name in (FIT_FILE, MODEL_FILE))
+        record, files = self.record, self._files
         with reading(self.path, RECORD):
             sources = {name: self._found(source) for name, source in record.overrides["data"].items()}
-            overrides = replace(Overrides(**record.overrides), data=sources)
-            series, inputs = (
-                {
-                    name: Series.from_dict(each | {"reading": record.readings.get(name)})
-                    for name, each in json.loads(self._files.get(file, "{}")).items()
-                }
-                for file in (DATA, INPUTS)
+            spec = FitSpec(
+                name=record.name,
+                text=files[FIT_FILE].decode(),
+                # A Windows path takes either kind of slash, and a run may come from anywhere.
+                origin=PureWindowsPath(record.fit_file or "fit").name,
+                path=self._fit_path,
+                model_text=files[MODEL_FILE].decode(),
+                model_origin=record.model_file,
+                disease_text=files.get(DISEASE_FILE, b"").decode() or None,
+                overrides=replace(Overrides(**record.overrides), data=sources),
             )
-            groups = Groups(**json.loads(self._files[GROUPS])) if GROUPS in self._files else None
-        disease = self._files.get(DISEASE_FILE, b"").decode() or None
-        # A Windows path takes either kind of slash, and a run may come from anywhere.
-        origin = PureWindowsPath(record.fit_file or "fit").name
-        return build_fit(
-            record.name,
-            text,
-            origin,
-            self._fit_path,
-            model,
-            record.model_file,
-            overrides,
-            series,
-            disease,
-            inputs,
-            groups,
-        )
+            data = data_from(files, record, spec.covariates)
+        return Fit(spec, data)
 
     @cached_property
     def tree(self) -> "xr.DataTree":
@@ -158,18 +150,31 @@ class RunFolder:
         check_options(seed)
         return stream(self.record.seed if seed is None else seed, FORECASTING)
 
+    def forecast(self, weeks: int, seed: int | None = None, member: str | None = None) -> "Projection":
+        from calib.posterior.forecasting.ensemble import forecast
+
+        self.need_a_fit("cannot forecast", intervals=True)
+        return forecast(self.posterior, self.summary.verdict, weeks, self.forecasting(seed), member)
+
     def need_a_fit(self, consequence: str, intervals: bool = False) -> None:
         if self.summary.is_prior:
-            problem = f"holds the priors alone, so it {consequence}. Fit without {argument('prior_only')}."
-            raise InputError(problem, self.path)
+            raise refusal(
+                Fault.UNSUITED,
+                f"holds the priors alone, so it {consequence}.",
+                ("Fit without ", Option("prior_only"), "."),
+                source=self.path,
+            )
         if intervals and not self.summary.has_intervals:
-            raise InputError(
-                f"has no intervals, so it {consequence}. Fit without {argument('method')}.", self.path
+            raise refusal(
+                Fault.UNSUITED,
+                f"has no intervals, so it {consequence}.",
+                ("Fit without ", Option("method"), "."),
+                source=self.path,
             )
 
     def need_one_group(self, consequence: str, advice: str) -> None:
         if self.summary.groups:
-            raise InputError(f"has groups, so it {consequence}. {advice}", self.path)
+            raise refusal(Fault.UNSUITED, f"has groups, so it {consequence}.", advice, source=self.path)
 
     @property
     def _fit_path(self) -> Path | None:
@@ -183,10 +188,11 @@ class RunFolder:
     def _json(self, name: str) -> dict[str, Any]:
         content = json.loads((self.path / name).read_bytes())
         if content["format"] > FORMAT:
-            raise InputError(
-                f"was made by a newer calib (run format {content['format']}; this one reads up to {FORMAT}). "
+            raise refusal(
+                Fault.UNSUITED,
+                f"was made by a newer calib (run format {content['format']}; this one reads up to {FORMAT}).",
                 "Upgrade calib to open it.",
-                self.path,
+                source=self.path,
             )
         return content
 
@@ -208,17 +214,6 @@ class RunFolder:
             return {name: each.shape[2] for name, each in file["prior"].items() if each.ndim == 3}
 
 
-def _as_json(series: Mapping[str, Series]) -> str:
-    """Their readings are kept in the record."""
-
-    def stored(each: Series) -> dict[str, Any]:
-        kept = {key: value for key, value in vars(each).items() if key not in ("reading", "arrivals")}
-        kept["findings"] = [finding.to_dict() for finding in each.findings]
-        return kept | ({"arrivals": vars(each.arrivals)} if each.arrivals else {})
-
-    return as_json({name: stored(each) for name, each in series.items()})
-
-
 @contextmanager
 def reading(folder: Path, name: str) -> Iterator[None]:
     """Report whatever goes wrong in reading one of a run's files as damage to it."""
@@ -233,4 +228,9 @@ def reading(folder: Path, name: str) -> Iterator[None]:
 
 
 def _damaged(folder: Path, name: str, reason: str) -> InputError:
-    return InputError(f"is damaged ({reason}). Copy the whole run folder again, or fit again.", folder / name)
+    return refusal(
+        Fault.UNREADABLE,
+        f"is damaged ({reason}).",
+        "Copy the whole run folder again, or fit again.",
+        source=folder / name,
+    )

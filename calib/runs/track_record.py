@@ -9,7 +9,7 @@ from calib.base.errors import InputError
 from calib.base.files import checksum, write
 from calib.base.locations import name_of
 from calib.problem.fit import Fit
-from calib.runs.homes import home_for
+from calib.runs.lookup import home_for
 from calib.runs.store import RunFolder
 
 TRACK_RECORD = "backtest.json"
@@ -29,7 +29,7 @@ def track_record(run: RunFolder) -> str:
 
 def _home(fit: Fit) -> Path:
     """One for all the places of a fit file."""
-    return home_for(fit.path, name_of(fit.path) if fit.path else fit.name)
+    return home_for(fit.spec.path, name_of(fit.spec.path) if fit.spec.path else fit.spec.name)
 
 
 def _kept_in(home: Path) -> dict[str, str]:
@@ -39,5 +39,7 @@ def _kept_in(home: Path) -> dict[str, str]:
 
 
 def _mark(fit: Fit) -> str:
-    files = [tomllib.loads(text.replace("\xa0", " ")) for text in (fit.text, fit.model.text)]
-    return checksum(json.dumps([files, [each.place for each in fit.ongoing.values()]], default=str).encode())
+    files = [tomllib.loads(text.replace("\xa0", " ")) for text in (fit.spec.text, fit.spec.model_text)]
+    return checksum(
+        json.dumps([files, [each.series.place for each in fit.ongoing.values()]], default=str).encode()
+    )

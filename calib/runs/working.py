@@ -1,12 +1,12 @@
 """Carry a run from its record to its results, with a checkpoint after each round of sampling."""
 
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from calib.base.errors import TrustWarning
+from calib.base.errors import warn
 from calib.base.files import Location, discard
+from calib.base.findings import warning
 from calib.base.progress import Progress
 from calib.inference.mcmc.starting import Earlier
 from calib.posterior.estimation import estimate
@@ -41,8 +41,8 @@ def finish_run(run: RunFolder, cores: int | None, progress: Progress, problem: P
     with working_in(folder):
         if not (folder / SUMMARY).exists():
             if record.versions != current_versions():
-                message = "The software has changed since this run began, so its exact draws may differ."
-                warnings.warn(message, TrustWarning, stacklevel=3)
+                statement = "The software has changed since this run began, so its exact draws may differ."
+                warn(warning("other versions", statement, before=record.versions), stacklevel=3)
             progress("Preparing the model", 0, None)
             posterior, summary = estimate(
                 problem or Problem(run.fit), record.seed, record.method, cores=cores, progress=progress,

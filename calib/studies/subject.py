@@ -8,7 +8,7 @@ from calib.base.locations import locate
 from calib.model.display.page import read_model
 from calib.model.model import Model
 from calib.model.read import ModelSource
-from calib.runs.homes import candidates
+from calib.runs.lookup import candidates
 from calib.runs.run import Run, load
 
 

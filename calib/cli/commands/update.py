@@ -36,5 +36,5 @@ def update(
     ended = fit.file.end is not None and until is None
     limit = f" The fit file ends on {fit.file.end}; to go further, give --until." if ended else ""
     say(f"Nothing changed in the data up to {folder_of(child).summary.end}, so there is no new run.{limit}")
-    note(f"The newest run is {child.path}, of {fit.path or fit.title}.")
+    note(f"The newest run is {child.path}, of {fit.spec.path or fit.spec.title}.")
     raise typer.Exit(0 if child.converged else NOT_CONVERGED)

@@ -13,7 +13,7 @@ from calib.inference.mcmc.hamiltonian import LogDensity
 from calib.problem.parameters.estimate import Knots, Pool
 from calib.problem.parameters.space import Space
 from calib.problem.problem import Problem
-from calib.problem.roles import free_step_sds, pacing_estimates
+from calib.problem.roles import free_step_sds
 
 STEERING_TOLERANCE = 2e-4  # The solver's, within a trajectory: a third fewer steps, and as many accepted.
 

@@ -7,7 +7,6 @@ import numpy as np
 from calib.base.arrays import Bools, Floats
 from calib.base.tracing import value_and_gradient
 from calib.problem.observer import Expectation
-from calib.problem.parameters.coordinates import split_group
 from calib.problem.problem import Problem
 from calib.solver.solver import TOLERANCE as USUAL_TOLERANCE
 

@@ -4,23 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from calib.base.findings import in_words
 from calib.posterior.checks import (
     assumptions,
+    basis_of_r0,
     computation,
+    each_group,
     given,
-    groups,
     identifiability,
     impossible,
     predictive,
-    priors,
-    reproduction,
+    prior_conflict,
 )
-from calib.posterior.checks.findings import Findings
-from calib.posterior.checks.roles import behind_generation_time
+from calib.posterior.checks.assessment import Assessment
+from calib.posterior.checks.dependence import behind_generation_time
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import Summary
-from calib.posterior.verdict import FAR_DURATION
-from calib.problem.pace import GENERATION_TIME
+from calib.posterior.verdict import STORED_DOUBTS, Verdict, gravity
+from calib.problem.generation import GENERATION_TIME
 from calib.problem.parameters.priors import Prior
 from calib.problem.parameters.transform import ONE_SD
 from calib.problem.roles import late_estimates, noise_estimates, walk_estimates
@@ -31,45 +32,46 @@ MOST_DRAWS = 4096  # More would change no check, and take longer.
 
 
 def assess(posterior: Posterior, summary: Summary) -> Summary:
-    """`summary` with `converged`, its `checks` and its `warnings`, the worst first."""
-    found = Findings()
+    """`summary` with `converged`, its `checks` and its findings, the worst first."""
+    found = Assessment()
     converged = computation.check_method(found, summary, posterior.fit.file.sampler.ess)
     assumptions.check(found, posterior, summary)
-    found.warn(*given.size_warnings(posterior))
+    found.add(*given.size_warnings(posterior))
     if not summary.is_prior:
         impossible.check(found, posterior)
         predictive.check(found, posterior)
         computation.check_modes(found, posterior, summary)
         computation.check_solver(found, summary)
         if posterior.fit.model.infected and np.isfinite(posterior.values("R0")).all():
-            reproduction.check(found, posterior)
+            basis_of_r0.check(found, posterior)
         _check_parameters(found, posterior)
-    found.warn(*given.window_warnings(posterior.fit))
+    found.add(*given.window_warnings(posterior.fit))
     more: dict[str, Any] = {}
     if summary.groups:
-        more["groups"] = summary.groups if summary.is_prior else groups.check(found, posterior, summary)
-    warnings = groups.condensed(found.warnings, [*summary.groups])
-    return summary.model_copy(
-        update={"converged": converged, "warnings": warnings, "checks": found.checks, **more}
-    )
+        more["groups"] = summary.groups if summary.is_prior else each_group.check(found, posterior, summary)
+    verdict = Verdict(found.findings)
+    found.record(**{key: doubt in verdict for key, doubt in STORED_DOUBTS.items()})
+    more |= {"converged": converged, "findings": sorted(found.findings, key=gravity), "checks": found.checks}
+    checked = summary.model_copy(update=more)
+    return checked.model_copy(update={"warnings": in_words(checked.shown_findings)})
 
 
-def _check_parameters(found: Findings, posterior: Posterior) -> None:
+def _check_parameters(found: Assessment, posterior: Posterior) -> None:
     fit, space, noise = posterior.fit, posterior.space, noise_estimates(posterior.fit)
     draws = posterior.draws(most=MOST_DRAWS)
     cdf, prior_cdf = space.prior_cdf(draws), space.prior_cdf(posterior.draws("prior", MOST_DRAWS))
     values = space.flatten(draws)
-    pressed = priors.at_bounds(space, values, cdf)
+    pressed = prior_conflict.at_bounds(space, values, cdf)
     # A pooled value that the data leave alone, or that stands out, is what pooling is for.
     passed = {
         *pressed,
         *(each for each, pooled in zip(space.coordinates, space.is_pooled, strict=True) if pooled),
     }
-    pulled = {each: side for each, side in priors.conflicts(space, cdf).items() if each not in passed}
+    pulled = {each: side for each, side in prior_conflict.conflicts(space, cdf).items() if each not in passed}
     vague = identifiability.uninformed(space, posterior.contraction, cdf, prior_cdf)
     vague = [each for each in vague if each not in pulled and each not in passed]
-    far = priors.far_outside(space, cdf, durations := behind_generation_time(posterior))
-    found.note(
+    far = prior_conflict.far_outside(space, cdf, durations := behind_generation_time(posterior))
+    found.record(
         uninformed=list(map(str, vague)),
         at_bound={str(each): limit for each, limit in pressed.items()},
         prior_conflict={str(each): side for each, side in pulled.items()},
@@ -78,7 +80,7 @@ def _check_parameters(found: Findings, posterior: Posterior) -> None:
     )
     medians = dict(zip(space.coordinates, np.median(values, axis=0), strict=True))
     for row in far:
-        found.warn(priors.far_warning(space, row, medians[space.coordinates[row]]), doubt=FAR_DURATION)
+        found.add(prior_conflict.far_warning(space, row, medians[space.coordinates[row]]))
         pulled.pop(space.coordinates[row], None)
     # Counts are not expected to inform a generation time that is given, or a shape that is taken as known.
     shaping = [space.coordinates[row].estimate for row in durations if fit.generation_time]
@@ -87,12 +89,12 @@ def _check_parameters(found: Findings, posterior: Posterior) -> None:
     alone = [
         each for each in vague if str(each) not in found.checks.combined and each.estimate not in expected
     ]
-    found.warn(
-        *priors.bound_warnings(fit, space, pressed, noise),
-        *priors.conflict_warnings(fit, space, pulled, medians),
+    found.add(
+        *prior_conflict.bound_warnings(fit, space, pressed, noise),
+        *prior_conflict.conflict_warnings(fit, space, pulled, medians),
         *identifiability.combination_warnings(fit, space, found.checks.combinations),
         *identifiability.uninformed_warnings(
-            fit, space, alone, reproduction.effects_on_r0(posterior, cdf, alone)
+            fit, space, alone, basis_of_r0.effects_on_r0(posterior, cdf, alone)
         ),
     )
 

@@ -1,135 +1,124 @@
 """Warnings where the answer rests on a placeholder, or on data that were not there."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
-from calib.base.errors import argument
-from calib.base.words import capital, figure, spoken
+from calib.base.findings import Finding, Severity, warning
+from calib.base.names import Name
+from calib.base.voices import Option
+from calib.base.words import capital, spoken
 from calib.data.periods.kinds import is_contrary
 from calib.model.generation_time import keeps_own_timing
 from calib.model.hosts import immune_or_infected, kind_of, others_named, reservoir
-from calib.posterior.checks.findings import Findings
+from calib.posterior.checks.assessment import Assessment
 from calib.posterior.checks.newest import newest_warnings, quiet_since
+from calib.posterior.covariate_gaps import broken_covariates, held_covariates, late_covariates
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import Summary
 from calib.posterior.verdict import NO_GROWTH, NONE_IMMUNE, PLACEHOLDER
 from calib.problem.fit import Fit
-from calib.problem.timing import UNKNOWN
+from calib.problem.generation import UNKNOWN
 
-GRACE_DAYS = 1  # A level is read at the end of its day, so one dated `start` begins that late.
 LEAST_DOUBT = 0.01  # The chance of no growth. A rise that only just clears a 95% interval is not clear.
 
 
-def check(found: Findings, posterior: Posterior, summary: Summary) -> None:
+def check(found: Assessment, posterior: Posterior, summary: Summary) -> None:
     fit = posterior.fit
-    has_growth = not summary.is_prior and summary.growth_rate and summary.growth_rate.lower is not None
-    may_not_grow = has_growth and np.mean(posterior.values("growth_rate") <= 0) > LEAST_DOUBT
-    if fit.generation_time and not reservoir(fit.model) and may_not_grow:
-        found.note(no_growth=True)
-        found.warn(
-            "Cases were not clearly rising at first, and R0 can be told only from a rise. This one is for "
-            "the first day, under any control then in force. If the outbreak began earlier, or with one "
-            "person who infected many, its R0 may be much higher. Fit earlier counts, if there are any.",
-            doubt=NO_GROWTH,
-        )
-    if fit.generation_time == UNKNOWN:
-        found.note(placeholder=True)
-        found.warn(
-            "R0's durations are placeholders, so report the growth rate and not R0. In the fit file, replace "
-            f'generation_time = "{UNKNOWN}" with a `disease` from `calib list`, or with the mean in days. '
-            f"`calib new` takes them as {argument('disease')} and {argument('generation_time')}.",
-            doubt=PLACEHOLDER,
-        )
-    if fit.disease and fit.disease.immunity and fit.model.infected and not _some_immune(posterior):
-        found.note(none_immune=True)
-        found.warn(
-            f"The fit takes nobody to be immune at the start. {fit.disease.immunity} Counts cannot tell, so "
-            "this R0 is the reproduction number at the start: if 9 in 10 were immune, each case would "
-            "otherwise have infected ten times as many. Give the immune in step 2 of the page, to `calib "
-            f"new` as {argument('immune')}, or in [initial].",
-            doubt=NONE_IMMUNE,
-        )
-    fitted = {fit.source_of(name)[1] for name in fit.series}
-    for name in [name for name in fit.file.observe if name not in fitted]:
-        found.warn(
-            f"There are no data on {spoken(name)} for this place and window, so they were left out. What "
-            "they would have measured, such as the share of infections reported, rests on the priors."
-        )
-    found.note(quiet_since=quiet_since(fit, summary))
-    found.warn(
-        *_reading_warnings(fit),
-        *(fit.groups.warnings if fit.groups else ()),
-        *(f"In the model's equations: {slip}" for slip in fit.model.slips),
+    found.record(quiet_since=quiet_since(fit, summary))
+    found.add(
+        *_about_r0(posterior, summary),
+        *_unfitted(fit),
+        *_contrary_readings(fit),
+        *(fit.groups.findings if fit.groups else ()),
+        *(each.introduced("In the model's equations: ") for each in fit.model.slips),
         *newest_warnings(fit),
-        *held_warnings(fit, fit.horizon),
-        *_early_warnings(fit),
-        *_gap_warnings(fit),
-        *_host_warnings(fit),
+        *held_covariates(fit, fit.horizon),
+        *late_covariates(fit),
+        *broken_covariates(fit),
+        *_other_hosts(fit),
     )
 
 
-def held_warnings(fit: Fit, until: float) -> list[str]:
-    """For the covariates whose data end before the time `until`."""
-    return [
-        f"The data for {name} end on {fit.clock.last_day(last)}. After that it is {_held(fit, name, -1)}."
-        for name, series in fit.covariates.items()
-        if (last := series.end[-1] - fit.clock.origin) < until
-    ]
+def _about_r0(posterior: Posterior, summary: Summary) -> Iterator[Finding]:
+    fit, disease = posterior.fit, posterior.fit.spec.disease
+    has_growth = not summary.is_prior and summary.growth_rate and summary.growth_rate.lower is not None
+    no_growth = float(np.mean(posterior.values("growth_rate") <= 0)) if has_growth else 0.0
+    if fit.generation_time and not reservoir(fit.model) and no_growth > LEAST_DOUBT:
+        yield NO_GROWTH.found(
+            "Cases were not clearly rising at first, and R0 can be told only from a rise. This one is for "
+            "the first day, under any control then in force. If the outbreak began earlier, or with one "
+            "person who infected many, its R0 may be much higher.",
+            "Fit earlier counts, if there are any.",
+            chance=no_growth,
+        )
+    if fit.generation_time and fit.generation_time.is_placeholder:
+        yield PLACEHOLDER.found(
+            "R0's durations are placeholders, so report the growth rate and not R0.",
+            f'In the fit file, replace generation_time = "{UNKNOWN}" with a `disease` from `calib list`, or '
+            "with the mean in days.",
+            ("`calib new` takes them as ", Option("disease"), " and ", Option("generation_time"), "."),
+        )
+    if disease and disease.immunity and fit.model.infected and not _some_immune(posterior):
+        yield NONE_IMMUNE.found(
+            f"The fit takes nobody to be immune at the start. {disease.immunity} Counts cannot tell, so "
+            "this R0 is the reproduction number at the start: if 9 in 10 were immune, each case would "
+            "otherwise have infected ten times as many.",
+            (
+                "Give the immune in step 2 of the page, to `calib new` as ",
+                Option("immune"),
+                ", or in [initial].",
+            ),
+        )
 
 
-def _reading_warnings(fit: Fit) -> list[str]:
+def _unfitted(fit: Fit) -> Iterator[Finding]:
+    fitted = {name.name for name in fit.observations}
+    for name in fit.file.observe:
+        if name not in fitted:
+            statement = (
+                f"There are no data on {spoken(name)} for this place and window, so they were left out. What "
+                "they would have measured, such as the share of infections reported, rests on the priors."
+            )
+            yield warning("no data", statement).about(Name(name))
+
+
+def _contrary_readings(fit: Fit) -> Iterator[Finding]:
     """A setting that suited a short file is kept as that grows, and may prove wrong."""
-    return [
-        f"{capital(spoken(name))}: {finding.message} If it is wrong, so is every result."
-        for name, series in fit.data.items()
-        for finding in series.findings
-        if is_contrary(finding)
-    ]
+    for name, series in fit.data.series.items():
+        for finding in series.findings:
+            if is_contrary(finding):
+                named = finding.introduced(f"{capital(spoken(str(name)))}: ").about(name)
+                yield replace(
+                    named.advising("If it is wrong, so is every result."), severity=Severity.WARNING
+                )
 
 
-def _early_warnings(fit: Fit) -> list[str]:
-    return [
-        f"The data for {name} begin on {fit.clock.last_day(first + (not series.is_level))}. Before that it "
-        f"is {_held(fit, name, 0)}, so any change in it then is taken for one in the epidemic, and moves R0."
-        for name, series in fit.covariates.items()
-        if (first := series.begin[0] - fit.clock.origin) > GRACE_DAYS * series.is_level
-    ]
-
-
-def _gap_warnings(fit: Fit) -> list[str]:
-    return [
-        f"The data for {name} have a gap after {fit.clock.last_day(ends[0])}, where the last value holds."
-        for name, series in fit.covariates.items()
-        if not series.is_level
-        and len(ends := series.end[:-1][series.begin[1:] > series.end[:-1]] - fit.clock.origin)
-        and len(ends := ends[(ends > 0) & (ends < fit.horizon)])
-    ]
-
-
-def _host_warnings(fit: Fit) -> list[str]:
+def _other_hosts(fit: Fit) -> Iterator[Finding]:
     """Published generation times are from one person to the next."""
-    if fit.generation_time in (None, UNKNOWN) or (kind := kind_of(fit.model)) == "people":
-        return []
+    stated, kind = fit.generation_time, kind_of(fit.model)
+    if stated is None or stated.is_placeholder or kind == "people":
+        return
     others = others_named(fit.model)
     if kind == "vector":
-        return [f"The generation time is for one step, to or from {others}. Halve one between people."]
-    if kind == "reservoir":
-        return [f"The generation time changes the rates of {others} too. Remove it, unless it is theirs."]
-    if fit.file.generation_time is None and keeps_own_timing(fit.written_model):
-        return [
+        said = f"The generation time is for one step, to or from {others}.", "Halve one between people."
+    elif kind == "reservoir":
+        said = f"The generation time changes the rates of {others} too.", "Remove it, unless it is theirs."
+    elif stated.is_from_disease and keeps_own_timing(fit.spec.model):
+        said = (
             f"The disease's generation time is from person to person, and spread through {others} takes "
-            "longer, so R0 may be too low. Remove `disease`, or give a `generation_time` for all routes."
-        ]
-    return []
-
-
-def _held(fit: Fit, name: str, end: int) -> str:
-    value = figure(fit.parameters.covariates[name].values[end])
-    return f"held at {value}" + ("" if fit.covariates[name].is_level else " a day")
+            "longer, so R0 may be too low.",
+            "Remove `disease`, or give a `generation_time` for all routes.",
+        )
+    else:
+        return
+    yield warning("generation time with other hosts", *said, hosts=kind)
 
 
 def _some_immune(posterior: Posterior) -> bool:
     """Or whether the file says that none are, by naming such a compartment in [initial]."""
     fit = posterior.fit
     immune = [name for name in immune_or_infected(fit.model) if name not in fit.model.infected]
-    start = posterior.reproduction.start.values(posterior.draws(most=1))
-    return any(name in fit.initial or np.any(start[name] > 0) for name in immune)
+    start = posterior.reproduction.values_at_start(posterior.draws(most=1))
+    return any(name in fit.strata.typical.initial or np.any(start[name] > 0) for name in immune)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from calib.base.errors import argument
+from calib.base.findings import warning
+from calib.base.voices import Option
 from calib.inference.diagnostics import MOST_R_HAT
 from calib.inference.mcmc.hamiltonian_tuning import too_many_diverged
 from calib.inference.optimise.least_squares import NoStandardErrors
@@ -29,22 +30,26 @@ def unconverged(summary: Summary, ess: int) -> list[str]:
     return sorted(missed, key=lambda name: entries[name].ess)
 
 
-def check_method(found: Findings, summary: Summary, ess: int) -> bool:
+def check_method(found: Assessment, summary: Summary, ess: int) -> bool:
     """Whether it converged."""
     if summary.is_prior:
-        found.warn("These are the priors alone. Nothing has been fitted to the data.", doubt=PRIOR_ONLY)
+        found.add(PRIOR_ONLY.found("These are the priors alone. Nothing has been fitted to the data."))
     elif summary.method == LEAST_SQUARES:
-        problem = "These intervals are approximate, from the curvature at the best fit"
+        statement = "These intervals are approximate, from the curvature at the best fit."
         if reason := summary.no_standard_errors_because:
             problem = f"There are no standard errors or intervals, because {reason}"
         doubt = NOT_CONVERGED if reason == NoStandardErrors.UNSETTLED else APPROXIMATE
         found.warn(f"{problem}. Fit without {argument('method')}.", doubt=doubt)
         return reason != NoStandardErrors.UNSETTLED
     elif shortfall := _shortfall(summary, ess):
-        found.warn(
-            f"The fit did not converge in {summary.evaluations:,} evaluations, so do not use its numbers. "
-            f"{shortfall} Estimate fewer parameters, narrow the priors, or raise `budget` under [sampler].",
-            doubt=NOT_CONVERGED,
+        found.add(
+            NOT_CONVERGED.found(
+                f"The fit did not converge in {summary.evaluations:,} evaluations, so do not use its "
+                f"numbers. {shortfall}",
+                "Estimate fewer parameters, narrow the priors, or raise `budget` under [sampler].",
+                evaluations=summary.evaluations,
+                short=unconverged(summary, ess),
+            )
         )
         return False
     return True
@@ -71,16 +76,18 @@ def _shortfall(summary: Summary, ess: int) -> str:
     return ""
 
 
-def check_solver(found: Findings, summary: Summary) -> None:
-    if (failed := summary.solver.failed) > MOST_FAILED_SHARE * summary.evaluations:
-        found.warn(
+def check_solver(found: Assessment, summary: Summary) -> None:
+    failed = summary.solver.failed
+    if failed > MOST_FAILED_SHARE * summary.evaluations:
+        statement = (
             f"The model could not be solved at {failed:,} of {summary.evaluations:,} points, which were "
-            "treated as impossible and may cut the posterior short. Narrow the priors to where its rates "
-            "stay finite."
+            "treated as impossible and may cut the posterior short."
         )
+        remedy = "Narrow the priors to where its rates stay finite."
+        found.add(warning("solver failures", statement, remedy, failed=failed))
 
 
-def check_modes(found: Findings, posterior: Posterior, summary: Summary) -> None:
+def check_modes(found: Assessment, posterior: Posterior, summary: Summary) -> None:
     """Whether best fits that differ are all among the draws, each of which is given to the nearest."""
     if len(modes := summary.contenders) < 2:
         return
@@ -95,20 +102,23 @@ def check_modes(found: Findings, posterior: Posterior, summary: Summary) -> None
     if summary.method == LEAST_SQUARES:
         shares = np.eye(len(modes))[0]
     lost = (weights > LEAST_WEIGHT) & (shares < LEAST_FOUND * weights)
-    found.note(mode_shares=shares.tolist(), lost_mode=bool(lost.any()))
+    found.record(mode_shares=shares.tolist())
     first, second = (0, int(lost[1:].argmax()) + 1) if lost.any() else np.argsort(-shares)[:2]
     if not lost.any() and shares[second] < LEAST_SHOWN:
         return
     row = int(np.argmax(np.abs(centres[first] - centres[second]) / sds))
-    advice = (
-        "So the intervals leave out an answer that fits. Rule it out with a prior, or fit each apart."
-        if lost.any()
-        else "One interval for both may mislead. See the pairs plot, and rule out what you can by a prior."
-    )
-    found.warn(
+    statement = (
         f"The searches reached {len(modes)} separate best fits. {space.names[row]} is "
         f"{values[first, row]:.3g} in one, which has {shares[first]:.0%} of the draws, and "
-        f"{values[second, row]:.3g} in another, which has "
-        f"{shares[second]:.0%}. {advice}",
-        doubt=LOST_MODE if lost.any() else None,
+        f"{values[second, row]:.3g} in another, which has {shares[second]:.0%}."
     )
+    if lost.any():
+        statement += " So the intervals leave out an answer that fits."
+        finding = LOST_MODE.found(
+            statement, "Rule it out with a prior, or fit each apart.", shares=shares.tolist()
+        )
+    else:
+        statement += " One interval for both may mislead."
+        remedy = "See the pairs plot, and rule out what you can by a prior."
+        finding = warning("several modes", statement, remedy, shares=shares.tolist())
+    found.add(finding.about(*names_of(space, [space.coordinates[row]])))

@@ -1,11 +1,14 @@
 """Which parameters the data inform: each alone, or only in combination."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special, stats
 from scipy.sparse.csgraph import connected_components
 
 from calib.base.arrays import Floats
-from calib.posterior.checks.naming import in_words
+from calib.base.findings import Finding, warning
+from calib.posterior.checks.estimate_names import estimates_named, names_of
 from calib.posterior.summary import Combination
 from calib.problem.fit import Fit
 from calib.problem.parameters.coordinates import Coordinate
@@ -58,29 +61,34 @@ def combinations(space: Space, cdf: Floats, ignored: set[str]) -> list[Combinati
     return groups
 
 
-def combination_warnings(fit: Fit, space: Space, groups: list[Combination]) -> list[str]:
+def combination_warnings(fit: Fit, space: Space, groups: list[Combination]) -> Iterator[Finding]:
     by_name = dict(zip(space.names, space.coordinates, strict=True))
-    return [
-        f"The data inform {in_words(fit, space, [by_name[name] for name in group.names])} only in "
-        f"combination: a change in one is made up by {'the other' if len(group.names) == 2 else 'the rest'}, "
-        "so their separate values come from the priors. Do not report them as findings. To learn one, take "
-        "the others' values from other studies, or add data that tell them apart."
-        for group in groups
-    ]
+    for group in groups:
+        tied = [by_name[name] for name in group.names]
+        yield warning(
+            "only in combination",
+            f"The data inform {estimates_named(fit, space, tied)} only in combination: a change in one is "
+            f"made up by {'the other' if len(tied) == 2 else 'the rest'}, so their separate values come "
+            "from the priors.",
+            "Do not report them as findings.",
+            "To learn one, take the others' values from other studies, or add data that tell them apart.",
+            correlation=group.correlation,
+        ).about(*names_of(space, tied))
 
 
-def uninformed_warnings(fit: Fit, space: Space, names: list[Coordinate], effect: str) -> list[str]:
-    if not names:
-        return []
-    is_one = len({each.estimate for each in names}) == 1
-    them, source = ("it", "its prior") if is_one else ("them", "their priors")
+def uninformed_warnings(fit: Fit, space: Space, vague: list[Coordinate], effect: str) -> Iterator[Finding]:
+    if not vague:
+        return
+    names = names_of(space, vague)
+    them, source = ("it", "its prior") if len(names) == 1 else ("them", "their priors")
     advice = f"Report {them} as assumed, or add data that depend on {them}."
-    if all(each.is_step for each in names):
+    if all(each.is_step for each in vague):
         source, advice = "the time before", "Rt for those days is only as good as that assumption."
-    return [
-        f"The data did not inform {in_words(fit, space, names, 'or')}: what the fit says of {them} comes "
-        f"almost wholly from {source}.{effect} {advice}"
-    ]
+    statement = (
+        f"The data did not inform {estimates_named(fit, space, vague, 'or')}: what the fit says of {them} "
+        f"comes almost wholly from {source}.{effect}"
+    )
+    yield warning("not informed", statement, advice, coordinates=[*map(str, vague)]).about(*names)
 
 
 def rank_correlations(columns: Floats) -> Floats:

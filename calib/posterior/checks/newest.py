@@ -1,10 +1,14 @@
 """Warnings that the newest counts, on which the latest Rt rests, may be incomplete or are all zero."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
 from calib.base.words import chance, spoken
-from calib.posterior.checks.roles import follows_infection
-from calib.posterior.rhythm import history, rhythm_of
+from calib.posterior.checks.dependence import of_the_infected
+from calib.posterior.reporting_interval import history, reporting_interval_of
 from calib.posterior.summary import Summary
 from calib.problem.fit import Fit
 
@@ -15,36 +19,44 @@ SLIGHT = 0.9  # Of the trend. Counts by onset always lack some reports, so less 
 QUIET_DAYS, QUIET_GENERATIONS = 28, 2  # With no case for both, an outbreak is usually declared over.
 
 
-def newest_warnings(fit: Fit) -> list[str]:
-    return [
-        f"The newest counts of {spoken(name)} are incomplete: by past delays, the share of the last period's "
-        f"reports that are in is {chance(fit.shares_in(name)[-1])}. The fit allows for that, unless delays "
-        "have changed. `calib nowcast` gives what they will come to."
-        if name in fit.incomplete
-        else f"The last counts of {spoken(name)} look unfinished. If reports are still to come, the latest "
-        "Rt and the forecast are too low. Give a `report_date_column`, or end the fit before those counts."
-        for name in fit.ongoing
-        if name in fit.incomplete or _looks_unfinished(fit, name)
-    ]
+def newest_warnings(fit: Fit) -> Iterator[Finding]:
+    for name, observation in fit.ongoing.items():
+        if observation.late:
+            share = float(observation.shares_in[-1])
+            yield warning(
+                "incomplete counts",
+                f"The newest counts of {spoken(str(name))} are incomplete: by past delays, the share of the "
+                f"last period's reports that are in is {chance(share)}. The fit allows for that, unless "
+                "delays have changed.",
+                "`calib nowcast` gives what they will come to.",
+                share_in=share,
+            ).about(name)
+        elif _looks_unfinished(fit, name):
+            yield warning(
+                "unfinished counts",
+                f"The last counts of {spoken(str(name))} look unfinished. If reports are still to come, the "
+                "latest Rt and the forecast are too low.",
+                "Give a `report_date_column`, or end the fit before those counts.",
+            ).about(name)
 
 
 def quiet_since(fit: Fit, summary: Summary) -> str | None:
     """The last day with a case, if that is so long ago that nothing shows the latest Rt."""
-    telling = [each for name, each in fit.ongoing.items() if follows_infection(fit, name)]
+    telling = of_the_infected(fit)
     if not (ends := [each.end[each.value != 0][-1] for each in telling if each.value.any()]):
         return None
     generation = (summary.generation_time and summary.generation_time.median) or 0
     is_quiet = max(each.end[-1] for each in telling) - max(ends) >= max(
         QUIET_DAYS, QUIET_GENERATIONS * generation
     )
-    return fit.clock.last_day(max(ends) - fit.clock.origin) if is_quiet else None
+    return fit.clock.last_day(max(ends)) if is_quiet else None
 
 
-def _looks_unfinished(fit: Fit, name: str) -> bool:
-    series = fit.series[name]
-    if series.is_level or fit.file.end is not None or fit.overrides.until is not None:
+def _looks_unfinished(fit: Fit, name: Name) -> bool:
+    series = fit.observations[name].series
+    if series.is_level or fit.file.end is not None or fit.spec.overrides.until is not None:
         return False
-    logs = np.log(history(series, rhythm_of(fit, name).days)[-RECENT:].clip(0) + 0.5)
+    logs = np.log(history(series, reporting_interval_of(fit, name).days)[-RECENT:].clip(0) + 0.5)
     if len(logs) < 3 or np.isnan(logs[-3:]).any():
         return False
     *bends, last = np.diff(logs, 2)

@@ -1,14 +1,16 @@
 """Whether the data look like those that the fitted model would give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from calib.base.arrays import Floats
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
 from calib.base.words import listed
-from calib.posterior.checks.findings import Findings
-from calib.posterior.checks.roles import follows_infection
+from calib.posterior.checks.assessment import Assessment
+from calib.posterior.checks.dependence import follows_infection
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import SeriesFit
 from calib.posterior.verdict import POOR_FIT
@@ -56,12 +58,12 @@ class SeriesCheck:
         return bool(max(scores[0], scores.sum() / np.sqrt(len(scores))) > _CRITICAL)
 
     @property
-    def faults(self) -> list[str]:
-        """The reasons to call this a poor fit."""
-        count, faults, bias = len(self.pit), [], self.residuals.mean()
+    def faults(self) -> dict[str, str]:
+        """The reasons to call this a poor fit: each one's kind, and its words."""
+        count, faults, bias = len(self.pit), {}, self.residuals.mean()
         strong = (self.autocorrelation or 0) >= STRONG_AUTOCORRELATION or self.redundancy >= MOST_REDUNDANCY
         if self.in_runs and strong:
-            faults.append(
+            faults["runs"] = (
                 "the data stay above or below it for long stretches "
                 f"(autocorrelation {self.autocorrelation:.2f})"
             )
@@ -70,10 +72,11 @@ class SeriesCheck:
                 share < LEAST_COVERAGE[level]
                 and special.bdtr(round(share * count), count, level) < FALSE_ALARMS
             ):
-                faults.append(f"only {share:.0%} of the data lie in its {level:.0%} intervals")
+                faults["too narrow"] = f"only {share:.0%} of the data lie in its {level:.0%} intervals"
                 break
         if abs(bias) > max(MOST_BIAS, -special.ndtri(FALSE_ALARMS / 2) / np.sqrt(count)):
-            faults.append(f"it runs {'below' if bias > 0 else 'above'} the data on the whole")
+            side = "below" if bias > 0 else "above"
+            faults[side] = f"it runs {side} the data on the whole"
         return faults
 
     @property
@@ -85,7 +88,7 @@ class SeriesCheck:
 
     def stored(self) -> SeriesFit:
         return SeriesFit(
-            poor=bool(self.faults), faults=self.faults, observations=len(self.pit),
+            poor=bool(self.faults), faults=[*self.faults.values()], observations=len(self.pit),
             coverage_50=self.coverage_50, coverage_95=self.coverage_95, autocorrelation=self.autocorrelation,
             bias=self.residuals.mean(), pit=self.pit.round(4).tolist(),
         )  # fmt: skip
@@ -115,47 +118,55 @@ def check_series(observed: Floats, predicted: Floats, random: np.random.Generato
     return SeriesCheck(pit, coverage(0.5), coverage(0.95), special.ndtri(pit))
 
 
-def check(found: Findings, posterior: Posterior) -> None:
-    random, fits = np.random.default_rng(0), {}
-    for name, series in posterior.fit.series.items():
-        result = check_series(series.value, posterior.predictions(name), random)
-        fits[name] = result.stored()
-        if result.faults or result.in_runs or result.too_wide:
-            message = _warning(name, result, _more_freedom(posterior.fit, name))
-            found.warn(message, doubt=POOR_FIT if result.faults else None)
-    own = [fits[name].poor for name in fits if posterior.fit.source_of(name)[1] != name]
-    found.note(
-        fit=fits,
-        poor_fit=sum(each.poor for each in fits.values()) > sum(own) or sum(own) > MOST_POOR * len(own),
-    )
+def check(found: Assessment, posterior: Posterior) -> None:
+    fit, random = posterior.fit, np.random.default_rng(0)
+    checks = {
+        name: check_series(each.value, posterior.predictions(name), random)
+        for name, each in fit.observations.items()
+    }
+    found.record(fit={str(name): each.stored() for name, each in checks.items()})
+    poor = [name for name, each in checks.items() if each.faults]
+    of_groups = [name for name in checks if name.group]
+    # A few groups' misfit is a doubt about them alone.
+    is_general = any(not name.group for name in poor) or len(poor) > MOST_POOR * len(of_groups)
+    for name, each in checks.items():
+        if each.faults or each.in_runs or each.too_wide:
+            finding = _finding(name, each, _more_freedom(fit, name.name)).about(name)
+            found.add(replace(finding, doubt=POOR_FIT) if each.faults and is_general else finding)
 
 
-def _warning(name: str, check: SeriesCheck, advice: str) -> str:
+def _finding(name: Name, check: SeriesCheck, advice: str) -> Finding:
     if check.faults:
-        noisier = "Look for faults in the data, allow more noise (negbin, with `size` estimated), or estimate"
-        advice = (
+        statement = (
+            f"The model fits {name} poorly: {listed(check.faults.values())}. Its estimates may be wrong, "
+            "however narrow their intervals."
+        )
+        remedy = (
             f"{advice}, or fit a shorter window."
             if check.in_runs
-            else f"{noisier} a value that is now fixed."
+            else "Look for faults in the data, allow more noise (negbin, with `size` estimated), or estimate "
+            "a value that is now fixed."
         )
-        return (
-            f"The model fits {name} poorly: {listed(check.faults)}. Its estimates may be wrong, "
-            f"however narrow their intervals. {advice}"
-        )
+        return warning(POOR_FIT.label, statement, remedy, faults=[*check.faults])
     if check.in_runs:
-        return (
+        return warning(
+            "errors in runs",
             f"The errors in {name} come in runs (autocorrelation {check.autocorrelation:.2f}), so the "
-            f"intervals are somewhat too narrow. {advice}, or sum the data into longer periods."
+            "intervals are somewhat too narrow.",
+            f"{advice}, or sum the data into longer periods.",
+            autocorrelation=check.autocorrelation,
         )
-    return (
+    return warning(
+        "too much noise",
         f"{check.coverage_50:.0%} of the reports of {name} lie in the model's 50% intervals, so it "
-        "allows more noise than the data have. Estimate the noise with a wider prior, and check that "
-        "the data are not smoothed."
+        "allows more noise than the data have.",
+        "Estimate the noise with a wider prior, and check that the data are not smoothed.",
+        coverage_50=check.coverage_50,
     )
 
 
-def _more_freedom(fit: Fit, series: str) -> str:
-    is_infection = follows_infection(fit, series)
+def _more_freedom(fit: Fit, observable: str) -> str:
+    is_infection = follows_infection(fit.model, observable)
     if is_infection and fit.parameters.knots:
         return "Let the rates behind it change more freely (a smaller `every` or a larger `step_sd`)"
     rate = "transmission" if is_infection else "the rate behind it"

@@ -5,9 +5,9 @@ import numpy as np
 from calib.base.arrays import Floats
 from calib.base.seeds import DEFAULT_SEED
 from calib.data.series import Series
-from calib.posterior.rhythm import history
+from calib.posterior.projection import QUANTILES
+from calib.posterior.reporting_interval import history
 
-QUANTILES = np.array([0.01, 0.025, *np.arange(5, 100, 5) / 100, 0.975, 0.99])  # The hubs' 23.
 FEWEST_CHANGES = 2  # One past change gives no spread.
 BASELINE_PATHS = 100_000  # Enough that chance moves a quantile by about 1% of the spread, or less.
 

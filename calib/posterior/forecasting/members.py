@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.posterior.forecasting.baseline import FEWEST_CHANGES, QUANTILES, baseline
+from calib.base.names import Name
+from calib.posterior.forecasting.baseline import FEWEST_CHANGES, baseline
 from calib.posterior.forecasting.nowcast import likeliest
 from calib.posterior.forecasting.trend import seasonal_forecast, trend_forecast
 from calib.posterior.posterior import Posterior
-from calib.posterior.rhythm import YEAR, history, in_weeks, rhythm_of
+from calib.posterior.projection import MODEL, QUANTILES
+from calib.posterior.reporting_interval import YEAR, history, in_weeks, reporting_interval_of
 
-MODEL, TREND, SEASONAL, BASELINE = "model", "trend", "seasonal", "baseline"
+TREND, SEASONAL, BASELINE = "trend", "seasonal", "baseline"
 WORDS = {
     MODEL: "the fitted model",
     TREND: "a fading trend",
@@ -25,18 +27,18 @@ MOST_BELOW, MOST_ABOVE = 1.0, 0.2
 
 
 def statistical(
-    posterior: Posterior, name: str, ends: Floats, members: Sequence[str], random: np.random.Generator
+    posterior: Posterior, name: Name, ends: Floats, members: Sequence[str], random: np.random.Generator
 ) -> dict[str, Floats]:
     """Each one's quantiles for the periods with these `ends`, shape (periods, QUANTILES).
 
     It is empty if the series is too short, or is not of counts.
     """
-    fit = posterior.fit
-    series, days = fit.series[name], (rhythm := rhythm_of(fit, name)).days
+    fit, interval = posterior.fit, reporting_interval_of(posterior.fit, name)
+    series, days = fit.observations[name].series, interval.days
     if {*members} == {MODEL} or (series.value < 0).any() or (series.value % 1).any():
         return {}
     series = replace(series, value=likeliest(posterior, name, random))
-    series = in_weeks(series) if rhythm.is_uneven else series
+    series = in_weeks(series) if interval.is_uneven else series
     past = history(series, days) if len(series.value) else series.value
     if np.isfinite(past).sum() < FEWEST_PERIODS or np.isfinite(np.diff(past)).sum() < FEWEST_CHANGES:
         return {}

@@ -3,47 +3,50 @@
 import numpy as np
 import pandas as pd
 
-from calib.base.arrays import Floats
-from calib.base.errors import InputError, argument, check_whole
+from calib.base.arrays import Bools, Floats
+from calib.base.errors import Fault, check_whole, refusal
+from calib.base.names import Name
+from calib.base.voices import Option
 from calib.base.words import spoken
 from calib.data.series import Series
-from calib.posterior.ahead import expected
 from calib.posterior.posterior import Posterior
-from calib.problem.fit import Fit
-from calib.problem.observation.late import LEAST_ODDS, late_name
+from calib.problem.observation.late_reports import LEAST_ODDS, share_in
+from calib.problem.observation.observation import Observation
+from calib.problem.observers import expected
 
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)  # The nowcast hubs' quantiles.
 LEAST_DAYS = 29  # A table goes back at least so far, as the hubs' do.
 
 
-def completed(posterior: Posterior, name: str, random: np.random.Generator) -> Floats:
+def completed(posterior: Posterior, name: Name, random: np.random.Generator) -> Floats:
     """Each period's count with its late reports, shape (periods, draws). It is never below what is in."""
-    fit, draws = posterior.fit, posterior.draws()
-    seen, noise = fit.series[name].value[:, None], fit.reporting[name].noise
+    observation, strata, draws = posterior.fit.observations[name], posterior.fit.strata, posterior.draws()
     part, whole = (
-        expected(each, draws, {name: fit.periods(name)})[name] for each in (fit, fit.when_complete())
+        expected(strata, draws, [each])[name] for each in (observation, observation.when_complete())
     )
-    return seen + noise.rest(seen, part.mean, (whole.mean - part.mean).clip(0), part.spread, random)
+    seen, to_come = observation.value[:, None], (whole.mean - part.mean).clip(0)
+    return seen + observation.noise.rest(seen, part.mean, to_come, part.spread, random)
 
 
-def likeliest(posterior: Posterior, name: str, random: np.random.Generator) -> Floats:
+def likeliest(posterior: Posterior, name: Name, random: np.random.Generator) -> Floats:
     """Each period's count, with the median of any reports still to come."""
     if name not in posterior.fit.incomplete:
-        return posterior.fit.series[name].value
+        return posterior.fit.observations[name].value
     return np.nanmedian(completed(posterior, name, random), axis=1)
 
 
-def so_far(fit: Fit, name: str, whole: Floats, random: np.random.Generator) -> Floats:
+def so_far(observation: Observation, whole: Floats, random: np.random.Generator) -> Floats:
     """What would be in by now of such `whole` counts for the last periods, shape (periods, draws)."""
-    own, observable = fit.source_of(name)
-    errors = own.parameters.estimates[late_name(observable)].prior.quantile(random.random(whole.shape[1:]))
-    shares = 1 / (1 + (1 / fit.shares_in(name)[-len(whole) :, None] - 1) * errors)
+    if observation.late is None:
+        return whole
+    errors = observation.late.prior.quantile(random.random(whole.shape[1:]))
+    shares = share_in((1 / observation.shares_in[-len(whole) :, None] - 1) * errors)
     thinned = random.binomial(np.nan_to_num(whole).clip(0, 1e15).astype(np.int64), shares)
-    return np.where(np.isfinite(whole) & fit.reporting[name].noise.counts, thinned, whole * shares)
+    return np.where(np.isfinite(whole) & observation.noise.counts, thinned, whole * shares)
 
 
-def is_unfinished(fit: Fit, name: str) -> np.ndarray:
-    return fit.shares_in(name) < 1 / (1 + LEAST_ODDS)
+def is_unfinished(observation: Observation) -> Bools:
+    return observation.shares_in < 1 / (1 + LEAST_ODDS)
 
 
 def nowcast_table(posterior: Posterior, days: int | None, random: np.random.Generator) -> pd.DataFrame:
@@ -51,22 +54,27 @@ def nowcast_table(posterior: Posterior, days: int | None, random: np.random.Gene
     check_whole("days", days, 1)
     fit, frames = posterior.fit, []
     if not fit.incomplete:
-        raise InputError(
-            "shows no late reports, so it has no nowcast. That takes a `report_date_column`, or updates in "
-            "which recent counts were revised upwards.",
-            fit.origin,
+        raise refusal(
+            Fault.UNSUITED,
+            "shows no late reports, so it has no nowcast. That takes a `report_date_column`, or updates "
+            "in which recent counts were revised upwards.",
+            source=fit.spec.origin,
         )
-    for name in fit.incomplete:
-        series, counts = fit.series[name], completed(posterior, name, random)
-        last = np.flatnonzero(is_unfinished(fit, name) | (series.end > series.end[-1] - LEAST_DAYS))
+    for name, observation in fit.incomplete.items():
+        series, counts = observation.series, completed(posterior, name, random)
+        last = np.flatnonzero(is_unfinished(observation) | (series.end > series.end[-1] - LEAST_DAYS))
         first = (
             last if days is None else np.searchsorted(series.begin, series.end[last] - days).clip(max=last)
         )
         if days is not None:
             whole = series.end[last] - series.begin[first] == days
             if not whole.any():
-                problem = f"no run of the periods of {spoken(name)} lasts just {days} days. Leave it out."
-                raise InputError(problem, place=argument("days"))
+                raise refusal(
+                    Fault.UNSUITED,
+                    f"no run of the periods of {spoken(str(name))} lasts just {days} days.",
+                    "Leave it out.",
+                    place=Option("days"),
+                )
             first, last = first[whole], last[whole]
         seen, counts = (_sums(each, first, last) for each in (series.value, counts))
         frame = Series(series.begin[first], series.end[last], seen, False, series.dated).to_frame()
@@ -74,7 +82,9 @@ def nowcast_table(posterior: Posterior, days: int | None, random: np.random.Gene
         quantiles = {f"q{level:g}": row for level, row in zip(LEVELS, found, strict=True)}
         frames.append(frame.rename(columns={"count": "reported"}).assign(**quantiles))
     return (
-        pd.concat(frames, keys=fit.incomplete, names=["series", None]).reset_index(0).reset_index(drop=True)
+        pd.concat(frames, keys=[*map(str, fit.incomplete)], names=["series", None])
+        .reset_index(0)
+        .reset_index(drop=True)
     )
 
 

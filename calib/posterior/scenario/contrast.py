@@ -2,25 +2,33 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import sympy
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, argument, check_whole, listing, located, suggest
+from calib.base.errors import Fault, check_whole, listing, located, refusal, suggest
+from calib.base.findings import Quantity
+from calib.base.names import Name
+from calib.base.voices import Option
 from calib.data.selection.where import value_key
 from calib.model.expression import names_in, parse_expression, symbol
 from calib.model.scaling import transmission_rates
-from calib.posterior.ahead import drifted, expected
-from calib.posterior.checks.roles import follows_infection
-from calib.posterior.forecasting.table import MOST_WEEKS
+from calib.posterior.checks.dependence import follows_infection
+from calib.posterior.covariate_gaps import held_covariates
+from calib.posterior.forecasting.ensemble import MOST_WEEKS
 from calib.posterior.posterior import Posterior
+from calib.posterior.projection import Projection, course_of, drifted, lost_draws
 from calib.posterior.reproduction import reproduction_of
+from calib.posterior.summary import Summary
 from calib.problem.fit import Fit
+from calib.problem.observation.observation import Periods
 from calib.problem.observation.reporting import UNOBSERVED
-from calib.problem.parameters.coordinates import of_group
+from calib.problem.observers import expected
 from calib.problem.parameters.estimate import Draws, count_of
 from calib.problem.parameters.parameters import SWITCH
+from calib.problem.stratum import Stratum
 
 ARMS = ("baseline", "scenario")
 MOST_DRAWS = 1000  # Paired draws give a steady interval with few.
@@ -35,6 +43,7 @@ class Effect:
     about: str
     daily: Floats  # Its daily count or its level, as reported but with no noise. Shape (2, days, draws).
     is_whole: bool = False  # Whether it is in people, and not, say, in shares of them.
+    group: str = ""
 
     @property
     def total(self) -> Floats:
@@ -52,14 +61,41 @@ class Effect:
 
 @dataclass(frozen=True)
 class Contrast:
+    """Two projections on the same draws, day by day and with no noise."""
+
     changes: dict[str, sympy.Expr]
-    ends: Floats  # The end of each day from the change on, in the fit's time.
-    outcomes: list[Effect]  # The fitted observables, then the others.
-    rt: Floats | None  # Shape (2, days, draws).
+    arms: tuple[Projection, Projection]  # As `ARMS` names them.
     draws: Draws
-    lost: float  # The share of draws that could not be solved in both arms, and are left out.
+    fit: Fit
     groups: Sequence[str] = ()  # Those in which the change is made, if not in all.
-    by_group: Sequence[Effect] = ()  # Each has one period, of all the days.
+
+    @property
+    def ends(self) -> Floats:
+        """The end of each day from the change on, in the fit's time."""
+        return next(iter(self.arms[0].courses.values())).end
+
+    @property
+    def rt(self) -> Floats | None:
+        """Shape (2, days, draws)."""
+        return None if self.arms[0].rt is None else np.array([arm.rt for arm in self.arms])
+
+    @cached_property
+    def outcomes(self) -> list[Effect]:
+        """The fitted observables, then the others. What is zero throughout, such as doses, is left out."""
+        effects = (self._effect(name) for name in self.arms[0].courses if not name.group)
+        return [each for each in effects if each.daily.any()]
+
+    @property
+    def by_group(self) -> list[Effect]:
+        """Each has one period, of all the days."""
+        return [self._effect(name) for name in self.arms[0].courses if name.group]
+
+    def _effect(self, name: Name) -> Effect:
+        fit, observable = self.fit, self.fit.model.observables[name.name]
+        are_people = any(each.noise.counts and each.reporting.scale == 1 for each in fit.ongoing.values())
+        daily = np.array([arm.courses[name].draws for arm in self.arms])
+        is_whole = are_people and follows_infection(fit.model, name.name)
+        return Effect(name.name, observable.is_level, observable.about, daily, is_whole, name.group)
 
 
 def compared(arms: Floats) -> dict[str, Floats]:
@@ -72,6 +108,7 @@ def compared(arms: Floats) -> dict[str, Floats]:
 
 def contrast(
     posterior: Posterior,
+    summary: Summary,
     changes: Mapping[str, float | str],
     start: object,
     weeks: int,
@@ -81,88 +118,101 @@ def contrast(
     """From `start` (default: the end of the data) until `weeks` after it or after the data, if later."""
     check_whole("weeks", weeks, 1, MOST_WEEKS)
     fit, horizon = posterior.fit, posterior.fit.horizon
-    with located(None, argument("start", flag="from")):
+    with located(None, Option("start", flag="from")):
         begin = horizon if start is None else fit.clock.beginning_of(start)
         if not 0 <= begin <= horizon + 2 * 365:
-            raise InputError(f"should lie between {fit.clock.label(0)} and two years after the data end.")
+            raise refusal(
+                Fault.OUT_OF_RANGE,
+                f"should lie between {fit.clock.label(0)} and two years after the data end.",
+            )
     parsed = _parse(changes, fit)
     ends = np.arange(begin + 1, max(begin, horizon) + 7 * weeks + 1)
-    chosen, fitted = _chosen(fit, groups), [*dict.fromkeys(fit.source_of(name)[1] for name in fit.ongoing)]
-    shown = [name for name in fit.model.observables if name not in fit.file.observe]
-    observables = {name: fit.model.observables[name] for name in (*fitted, *shown)}
+    chosen = _chosen(fit, groups)
 
-    def arranged(own: Fit, day: float, changes: Mapping[str, sympy.Expr]) -> Fit:
-        # Weekday effects would decide the day of the peak.
-        reporting = {name: replace(own.reporting.get(name, UNOBSERVED), weekday=()) for name in observables}
-        return replace(own, reporting=reporting, parameters=own.parameters.changed(changes, max(day, 0)))
+    def with_switch(stratum: Stratum) -> Stratum:
+        own = parsed if not stratum.group or stratum.group in chosen else {}
+        return replace(stratum, parameters=stratum.parameters.changed(own, max(begin - stratum.start, 0)))
 
-    whole = fit.when_complete()
-    members = (
-        replace(part, fit=arranged(part.fit, begin - part.start, parsed if part.group in chosen else {}))
-        for part in whole.members
-    )
-    changed = replace(arranged(whole, begin, parsed), members=tuple(members))
+    strata, wanted = fit.strata.changed(with_switch), _wanted(fit, ends)
     draws = drifted(fit, posterior.draws(most=MOST_DRAWS), ends[-1], random)
-    arms = [{**draws, SWITCH: np.full(count_of(draws), on)} for on in (0.0, 1.0)]
-    for part in changed.parts:
-        _check_ranges(part.fit, part.draws(arms[1]), (ends - part.start).clip(0))
-    periods = {name: (ends if each.is_level else ends - 1, ends) for name, each in observables.items()}
-    # Each group's part is given for the first fitted count.
-    first = [name for name in fitted if not observables[name].is_level][:1]
-    periods |= {
-        of_group(name, part.group): (ends[:1] - 1, ends[-1:]) for name in first for part in fit.members
-    }
-    results = [expected(changed, arm, periods) for arm in arms]
-    means = {name: np.array([result[name].mean for result in results]) for name in periods}
-    reproduction = reproduction_of(changed) if fit.model.infected else None
-    rt = np.array([reproduction.effective(arm, ends) for arm in arms]) if reproduction else None
-    kept = np.all([np.isfinite(each).all(axis=(0, 1)) for each in means.values()], axis=0)
+    switched = [{**draws, SWITCH: np.full(count_of(draws), on)} for on in (0.0, 1.0)]
+    for stratum in strata:
+        _check_ranges(stratum, stratum.draws(switched[1]), stratum.own_times(ends))
+    found = [expected(strata, each, wanted) for each in switched]
+    kept = np.all([np.isfinite(each.mean).all(axis=0) for arm in found for each in arm.values()], axis=0)
     if not kept.any():
-        raise InputError("the model cannot be solved. Make a smaller change.", place=argument("changes"))
-    counts = any(fit.reporting[name].noise.counts and fit.reporting[name].scale == 1 for name in fit.ongoing)
-    effects = [
-        Effect(k, one.is_level, one.about, means[k][..., kept], counts and follows_infection(fit, k))
-        for k, one in observables.items()
+        raise refusal(
+            Fault.UNSOLVABLE, "the model cannot be solved.", "Make a smaller change.", place=Option("changes")
+        )
+    findings = (*held_covariates(fit, ends[-1]), *lost_draws(float(1 - kept.mean())))
+
+    def arm(at: int) -> Projection:
+        courses = {each.name: course_of(fit, each, found[at][each.name].mean[:, kept]) for each in wanted}
+        rt = reproduction_of(strata).effective(switched[at], ends)[:, kept] if summary.shows_rt else None
+        return Projection(fit.clock, horizon, courses, summary.verdict.on(Quantity.FORECAST), findings, rt)
+
+    solved = {name: each[..., kept] for name, each in draws.items()}
+    return Contrast(parsed, (arm(0), arm(1)), solved, fit, chosen if groups else [])
+
+
+def _wanted(fit: Fit, ends: Floats) -> list[Periods]:
+    """Each day of every observable, the fitted first; and each group's total of the first count."""
+    observables, fitted = fit.model.observables, [*dict.fromkeys(name.name for name in fit.ongoing)]
+    names = [*fitted, *(name for name in observables if name not in fit.file.observe)]
+    if not names:
+        problem = "has only surveys, and its model counts nothing else, so there is nothing to compare."
+        raise refusal(Fault.UNSUITED, problem, "Add an observable to the model.", source=fit.spec.origin)
+    # Weekday effects would decide the day of the peak.
+    reporting = {name: replace(fit.reporting.get(name, UNOBSERVED), weekday=()) for name in names}
+    wanted = [
+        Periods(Name(name), ends if observables[name].is_level else ends - 1, ends, reporting[name])
+        for name in names
     ]
-    own = [Effect(name, False, "", means[name][..., kept]) for name in periods if name not in observables]
-    draws = {name: each[..., kept] for name, each in draws.items()}
-    return Contrast(
-        parsed,
-        ends,
-        effects,
-        None if rt is None else rt[..., kept],
-        draws,
-        1 - kept.mean(),
-        chosen if groups else [],
-        own,
-    )
+    count = next((name for name in fitted if not observables[name].is_level), None)
+    if count and fit.groups:
+        wanted += [
+            Periods(Name(count, each.group), ends[:1] - 1, ends[-1:], reporting[count]) for each in fit.strata
+        ]
+    return wanted
 
 
 def cutting(fit: Fit, share: float) -> dict[str, str]:
     """The changes that cut transmission to people by that share."""
     if not (isinstance(share, int | float) and 0 < share <= 1):
-        raise InputError(
-            "should be a share above 0 and at most 1, such as 0.3 for 30%.", place=argument("cut")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            "should be a share above 0 and at most 1, such as 0.3 for 30%.",
+            place=Option("cut"),
         )
     if not (rates := transmission_rates(fit.model)):
-        problem = f"no parameters of this model just scale its infections. Use {argument('changes')}."
-        raise InputError(problem, place=argument("cut"))
+        raise refusal(
+            Fault.UNSUITED,
+            "no parameters of this model just scale its infections.",
+            ("Use ", Option("changes"), "."),
+            place=Option("cut"),
+        )
     return {name: f"{1 - share:.12g} * {name}" for name in rates}
 
 
 def _chosen(fit: Fit, groups: Sequence[str] | None) -> list[str]:
-    known = {value_key(part.group): part.group for part in fit.members}
+    known = {value_key(each.group): each.group for each in fit.strata if each.group}
     for name in [] if groups is None else map(str, listing(groups)):
         if value_key(name) not in known:
             advice = suggest(name, known.values()) if known else "It has none, so leave this out."
-            raise InputError(f"the fit has no group '{name}'. {advice}", place=argument("groups"))
+            raise refusal(
+                Fault.UNKNOWN_NAME, f"the fit has no group '{name}'.", advice, place=Option("groups")
+            )
     return [*dict.fromkeys(known[value_key(str(name))] for name in listing(groups or known.values()))]
 
 
 def _parse(changes: Mapping[str, float | str], fit: Fit) -> dict[str, sympy.Expr]:
     if not changes:
-        problem = "nothing is changed. Give a parameter a new value, as beta = 0.7 * beta."
-        raise InputError(problem, place=argument("changes"))
+        raise refusal(
+            Fault.MISSING,
+            "nothing is changed.",
+            "Give a parameter a new value, as beta = 0.7 * beta.",
+            place=Option("changes"),
+        )
     model, parsed = fit.model, {}
     acting = names_in(*model.equations.values())
     for _ in fit.parameters.written:
@@ -170,32 +220,40 @@ def _parse(changes: Mapping[str, float | str], fit: Fit) -> dict[str, sympy.Expr
     befores = {name: one.before for name, one in fit.parameters.estimates.items() if one.before is not None}
     earlier = {used: name for name, before in befores.items() for used in names_in(before)}
     for spelling, value in changes.items():
-        with located(None, f"{argument('changes')} {spelling}"):
+        with located(None, (Option("changes"), f" {spelling}")):
             if (name := fit.spellings.get(spelling)) is None:
-                raise InputError(f"the fit has no such parameter. {suggest(spelling, fit.spellings)}")
+                raise refusal(
+                    Fault.UNKNOWN_NAME, "the fit has no such parameter.", suggest(spelling, fit.spellings)
+                )
             if name not in acting:
-                raise InputError(
-                    "is in none of the model's flows, so it would change nothing. Choose one that is."
+                raise refusal(
+                    Fault.UNSUITED,
+                    "is in none of the model's flows, so it would change nothing.",
+                    "Choose one that is.",
                 )
             if name in earlier:
-                raise InputError(
-                    f"is also the value of {earlier[name]} before its `from` date, so it cannot be changed. "
-                    "Give that value a name of its own in the fit file."
+                raise refusal(
+                    Fault.UNSUITED,
+                    f"is also the value of {earlier[name]} before its `from` date, so it cannot be changed.",
+                    "Give that value a name of its own in the fit file.",
                 )
             if name in parsed:
-                raise InputError(f"{name} is given twice, by name and by symbol. Remove one.")
+                raise refusal(Fault.CONFLICT, f"{name} is given twice, by name and by symbol.", "Remove one.")
             parsed[name] = parse_expression(str(value), {**fit.spellings, "t": "t"}, fit.clock.t_of)
     return parsed
 
 
-def _check_ranges(fit: Fit, draws: Draws, ends: Floats) -> None:
-    for name in fit.parameters.derived:
-        if parameter := fit.model.parameters.get(name):
-            values = fit.parameters.evaluator([symbol(name)])(fit.parameters.estimates_at(draws, ends))
+def _check_ranges(stratum: Stratum, draws: Draws, ends: Floats) -> None:
+    parameters = stratum.parameters
+    for name in parameters.derived:
+        if parameter := stratum.model.parameters.get(name):
+            values = parameters.evaluator([symbol(name)])(parameters.estimates_at(draws, ends))
             wrong = ~(np.isfinite(values) & (values >= parameter.low) & (values <= parameter.high))
             if wrong.any():
-                raise InputError(
+                raise refusal(
+                    Fault.OUT_OF_RANGE,
                     f"puts {name} at {values[wrong][0]:.4g}, outside its range of {parameter.low:g} to "
-                    f"{parameter.high:g}. Make a smaller change, or cap it with min(...) or max(...).",
-                    place=argument("changes"),
+                    f"{parameter.high:g}.",
+                    "Make a smaller change, or cap it with min(...) or max(...).",
+                    place=Option("changes"),
                 )

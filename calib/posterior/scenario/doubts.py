@@ -1,15 +1,17 @@
 """Reasons to doubt a scenario's answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from calib.base.errors import argument
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
+from calib.base.voices import Option
 from calib.base.words import glossed, listed, spoken
 from calib.model.expression import names_in, symbol
 from calib.model.notation import Text
-from calib.posterior.checks.assumptions import held_warnings
+from calib.posterior.checks.estimate_names import estimates_named, names_of
 from calib.posterior.checks.identifiability import rank_correlations
-from calib.posterior.checks.naming import in_words
-from calib.posterior.forecasting.table import lost_warnings
 from calib.posterior.posterior import Posterior
 from calib.posterior.scenario.contrast import Contrast, Effect, compared
 from calib.posterior.summary import Summary
@@ -22,50 +24,54 @@ STRONG_CORRELATION = 0.4  # An estimate then accounts for a sixth of the answer'
 MOST_PEAKS_AT_EDGE = 0.25  # With a larger share there, the edge shapes the 50% interval.
 
 
-def scenario_warnings(posterior: Posterior, summary: Summary, contrast: Contrast) -> list[str]:
-    fit, warnings = posterior.fit, _knock_ons(posterior.fit, contrast)
+def scenario_findings(posterior: Posterior, summary: Summary, contrast: Contrast) -> Iterator[Finding]:
+    fit, baseline = posterior.fit, contrast.arms[0]
+    yield from baseline.verdict.caveats
+    yield from _knock_ons(fit, contrast)
     changed = [*map(symbol, contrast.changes), *contrast.changes.values()]
     used = names_in(*map(fit.parameters.expanded, changed))
     if assumed := [name for name in fit.parameters.fixed if name in used and name != "population"]:
-        warnings.append(
-            f"The answer rests on {listed(assumed)}, which the fit assumed and the data did not inform. "
-            "It shows what the model says of such a change, and its intervals leave out any doubt about that."
-        )
+        yield warning(
+            "rests on assumed values",
+            f"The answer rests on {listed(assumed)}, which the fit assumed and the data did not inform. It "
+            "shows what the model says of such a change, and its intervals leave out any doubt about that.",
+        ).about(*map(Name, assumed))
     if vague := _uninformed_behind(posterior, summary, contrast, used):
-        warnings.append(
-            f"The answer rests on {in_words(fit, posterior.space, vague)}, which the data did not inform, "
-            "so it is only as good as the priors."
-        )
+        yield warning(
+            "rests on priors",
+            f"The answer rests on {estimates_named(fit, posterior.space, vague)}, which the data did not "
+            "inform, so it is only as good as the priors.",
+        ).about(*names_of(posterior.space, vague))
     if NONE_IMMUNE in summary.verdict:
-        warnings.append(
+        yield NONE_IMMUNE.found(
             "The fit takes nobody to be immune at the start. If many were, the epidemic would slow by itself "
             "sooner, and a change would avert less."
         )
-    fitted = {fit.source_of(name)[1] for name in fit.series}
-    if unfitted := [_named(each) for each in contrast.outcomes if each.name not in fitted]:
-        is_scaled = any(fit.reporting[name].scale != 1 for name in fit.ongoing)
-        warnings.append(
-            f"No data on {listed(unfitted)} were fitted, so they come from the model alone."
-            + " They count everyone, reported or not." * is_scaled
+    fitted = {name.name for name in fit.observations}
+    if unfitted := [each for each in contrast.outcomes if each.name not in fitted]:
+        statement = (
+            f"No data on {listed(map(_named, unfitted))} were fitted, so they come from the model alone."
         )
-    at_edge = [
-        _named(each)
-        for each in contrast.outcomes
-        if any(
-            arm.any() and np.isin(arm.argmax(axis=0), [0, len(arm) - 1]).mean() > MOST_PEAKS_AT_EDGE
-            for arm in each.daily
-        )
-    ]
-    if at_edge:
-        warnings.append(
-            f"The peak given for {listed(at_edge)} is often just the first or last day shown, so the true "
-            "peak may lie outside these dates. Begin earlier, or follow it for more weeks."
-        )
-    return warnings + held_warnings(fit, contrast.ends[-1]) + lost_warnings(contrast.lost)
+        if any(each.reporting.scale != 1 for each in fit.ongoing.values()):
+            statement += " They count everyone, reported or not."
+        yield warning("not fitted", statement).about(*(Name(each.name) for each in unfitted))
+    if at_edge := [*filter(_peaks_at_edge, contrast.outcomes)]:
+        yield warning(
+            "peak at edge",
+            f"The peak given for {listed(map(_named, at_edge))} is often just the first or last day shown, "
+            "so the true peak may lie outside these dates.",
+            "Begin earlier, or follow it for more weeks.",
+        ).about(*(Name(each.name) for each in at_edge))
+    yield from baseline.findings
+
+
+def _peaks_at_edge(effect: Effect) -> bool:
+    arms = (arm for arm in effect.daily if arm.any())
+    return any(np.isin(arm.argmax(axis=0), [0, len(arm) - 1]).mean() > MOST_PEAKS_AT_EDGE for arm in arms)
 
 
 def _named(effect: Effect) -> str:
-    return glossed(spoken(effect.name), effect.about * effect.is_level)
+    return glossed(spoken(effect.name), effect.about if effect.is_level else "")
 
 
 def _uninformed_behind(
@@ -83,12 +89,15 @@ def _uninformed_behind(
     return behind
 
 
-def _knock_ons(fit: Fit, contrast: Contrast) -> list[str]:
+def _knock_ons(fit: Fit, contrast: Contrast) -> list[Finding]:
     """With beta = "r0 * gamma", faster recovery raises transmission too, which is seldom what was meant."""
     acting, changed = fit.model.parameters, fit.parameters.changed(contrast.changes, 0).derived
     return [
-        f"The fit file has {name} = {Text(fit.model).write(body)}, so {name} changes too. "
-        f"To hold it as it was, add {name}={name} to {argument('changes')}."
+        warning(
+            "changes another",
+            f"The fit file has {name} = {Text(fit.model).write(body)}, so {name} changes too.",
+            (f"To hold it as it was, add {name}={name} to ", Option("changes"), "."),
+        ).about(Name(name))
         for name, body in fit.parameters.written.items()
         if name in acting
         and name not in contrast.changes

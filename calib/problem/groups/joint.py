@@ -1,4 +1,4 @@
-"""Groups that mix, as one fit that the solver can take."""
+"""Groups that mix, as one stratum that the solver can take."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -10,37 +10,40 @@ import numpy as np
 from calib.base.arrays import Floats
 from calib.model.mixing import copied, copy_of, mixed, with_contacts
 from calib.model.numeric import Values
-from calib.problem.fit import Fit
 from calib.problem.parameters.estimate import Draws, Estimate
 from calib.problem.parameters.parameters import Computed, Parameters
 from calib.problem.start import Start
+from calib.problem.stratum import Strata
 
 
 class Joint(Start):
-    """Its `fit` has every group's compartments. Each group starts as it would among its own kind."""
+    """Its `stratum` has every group's compartments. Each group starts as it would among its own kind."""
 
-    def __init__(self, whole: Fit) -> None:
-        assert whole.groups and whole.groups.contacts
-        self.parts, contacts = whole.members, tuple(map(tuple, whole.groups.contacts))
+    def __init__(self, strata: Strata) -> None:
+        assert strata.contacts
+        self.strata = strata
         # An estimate with an earlier value is kept apart, since that value may be a group's own.
-        everyone = (
-            {
-                k
-                for k, each in part.fit.parameters.estimates.items()
-                if k not in part.names and each.before is None
-            }
-            for part in self.parts
-        )
-        self.shared = frozenset({"t"}.union(set.intersection(*everyone)))
-        self.alone = with_contacts(whole.model, float(np.abs(np.linalg.eigvals(contacts)).max()) or 1.0)
-        self._starts = [Start(replace(part.fit, model=self.alone)) for part in self.parts]
+        apart = {
+            name
+            for stratum in strata
+            for name, each in stratum.parameters.estimates.items()
+            if each.differs_by_group or each.before is not None
+        }
+        self.shared = frozenset({"t", *strata.typical.parameters.estimates} - apart)
+        radius = float(np.abs(np.linalg.eigvals(strata.contacts)).max())
+        self.alone = with_contacts(strata.model, radius or 1.0)
+        self._starts = [Start(replace(each, model=self.alone)) for each in strata]
         self.empty = [copy_of(name, at) for at, each in enumerate(self._starts) for name in each.empty]
-        model = mixed(whole.model, contacts, self.shared)
-        self.fit = replace(whole, model=model, parameters=self._parameters(), groups=None, members=())
+        model = mixed(strata.model, strata.contacts, self.shared)
+        self.stratum = replace(strata.typical, model=model, parameters=self._parameters())
 
     def draws(self, whole: Draws) -> Draws:
-        parts = enumerate(part.draws(whole) for part in self.parts)
-        return {self._name(name, at): values for at, own in parts for name, values in own.items()}
+        owns = enumerate(each.draws(whole) for each in self.strata)
+        return {self._name(name, at): values for at, own in owns for name, values in own.items()}
+
+    def copies(self, name: str) -> list[str]:
+        """What a parameter is called in the joint model: once if it is shared, or else in each group."""
+        return [*dict.fromkeys(self._name(name, at) for at in range(len(self.strata)))]
 
     def state(self, estimates: Values) -> Floats:
         starts = enumerate(self._starts)
@@ -50,7 +53,7 @@ class Joint(Start):
         return name if name in self.shared else copy_of(name, group)
 
     def _own(self, values: Values, group: int) -> Values:
-        """By the names that the group's own fit knows."""
+        """By the names that its own stratum knows."""
         prefix = copy_of("", group)
         return {
             k.removeprefix(prefix): v for k, v in values.items() if k in self.shared or k.startswith(prefix)
@@ -58,7 +61,7 @@ class Joint(Start):
 
     def _parameters(self) -> Parameters:
         def gathered(key: str, change: Callable[[Any, int], Any] = lambda each, _: each) -> Mapping[str, Any]:
-            tables = enumerate(getattr(part.fit.parameters, key) for part in self.parts)
+            tables = enumerate(getattr(each.parameters, key) for each in self.strata)
             return {
                 self._name(name, at): change(each, at) for at, own in tables for name, each in own.items()
             }
@@ -75,15 +78,11 @@ class Joint(Start):
 
         return Parameters(
             gathered("estimates", estimate), gathered("fixed"), gathered("written", expression),
-            gathered("derived", expression), self.parts[0].fit.parameters.t_at_start, gathered("covariates"),
+            gathered("derived", expression), self.strata.typical.parameters.t_at_start, gathered("covariates"),
             gathered("computed", computed),
         )  # fmt: skip
 
 
 @lru_cache(maxsize=4)
-def joint_of(fit: Fit) -> Joint:
-    return Joint(fit)
-
-
-def is_mixed(fit: Fit) -> bool:
-    return bool(fit.groups and fit.groups.contacts)
+def joint_of(strata: Strata) -> Joint:
+    return Joint(strata)

@@ -21,13 +21,12 @@ class Reporting:
     """How one observable becomes data."""
 
     noise: Noise
-    spread: sympy.Expr
+    spread: sympy.Expr  # Not used for a survey, whose reports each have their own.
     scale: sympy.Expr
     delay: tuple[sympy.Expr, ...]  # Empty, or the mean and the standard deviation.
     weekday: tuple[sympy.Expr, ...]
     accuracy: tuple[sympy.Expr, ...] = ()  # Empty, or a test's sensitivity and specificity.
-    is_survey: bool = False  # Whether each report has its own spread, so that none can be forecast.
-    share_in: sympy.Expr = sympy.S.One  # Of the reports that a period will have. The rest are still to come.
+    is_survey: bool = False  # A survey cannot be forecast.
 
 
 UNOBSERVED = Reporting(NOISES["poisson"], sympy.S.One, sympy.S.One, (), ())  # For what has no data.

@@ -4,13 +4,11 @@ from collections.abc import Callable
 
 import sympy
 
-from calib.base.errors import InputError, suggest
-from calib.model.expression import symbol
+from calib.base.errors import Fault, refusal, suggest
 from calib.model.model import Model, Observable, rate_of
 from calib.problem.disease import Delay
 from calib.problem.observation.noise import NOISES
 from calib.problem.observation.reporting import Reporting
-from calib.problem.observation.survey import spread_name
 from calib.problem.schema import DelayEntry, EstimateEntry, FitFile, ObserveEntry
 
 Parse = Callable[[str, str], sympy.Expr]  # From text, and its place for messages.
@@ -23,16 +21,19 @@ def observable_of(name: str, entry: ObserveEntry, model: Model, parse: Parse) ->
     """The one that the entry defines, or else the model's."""
     place, known = f"observe.{name}", {flow.name for flow in model.flows}
     if entry.level is not None and entry.flows is not None:
-        raise InputError("has both `level` and `flows`. Remove one.", place=place)
+        raise refusal(Fault.CONFLICT, "has both `level` and `flows`.", "Remove one.", place=place)
     if entry.level is not None:
         return Observable(name, parse(entry.level, f"{place}.level"), True, (), entry.about)
-    for flow in sorted({*(entry.flows or ())} - known):
-        raise InputError(f"no flow '{flow}'. {suggest(flow, known)}", place=f"{place}.flows")
+    for flow in entry.flows or ():
+        if flow not in known:
+            raise refusal(
+                Fault.UNKNOWN_NAME, f"no flow '{flow}'.", suggest(flow, known), place=f"{place}.flows"
+            )
     if entry.flows is not None:
         return Observable(name, rate_of(entry.flows, model.flows), False, tuple(entry.flows), entry.about)
     if name not in model.observables:
         advice = f"{suggest(name, model.observables)} Or define it here, with `level` or `flows`."
-        raise InputError(f"the model has no such observable. {advice}", place=place)
+        raise refusal(Fault.UNKNOWN_NAME, "the model has no such observable.", advice, place=place)
     return model.observables[name]
 
 
@@ -42,17 +43,26 @@ def reporting_of(
     """`usual_delay` is the disease's, which serves for counts of `cases` unless the entry gives another."""
     name, place = observable.name, f"observe.{observable.name}"
     if entry.noise not in NOISES:
-        raise InputError(f"unknown noise. {suggest(entry.noise, NOISES)}", place=f"{place}.noise")
+        raise refusal(
+            Fault.UNKNOWN_NAME, "unknown noise.", suggest(entry.noise, NOISES), place=f"{place}.noise"
+        )
     spread, scale = _spread(name, entry, parse), parse(entry.scale, f"{place}.scale")
     if observable.is_level and (entry.delay or entry.weekday):
-        raise InputError("is a level; `delay` and `weekday` are for counts. Remove them.", place=place)
+        raise refusal(
+            Fault.UNSUITED, "is a level; `delay` and `weekday` are for counts.", "Remove them.", place=place
+        )
     if entry.weekday and not is_dated:
-        raise InputError("needs dated data and a `start` date. Remove it.", place=f"{place}.weekday")
+        raise refusal(
+            Fault.UNSUITED, "needs dated data and a `start` date.", "Remove it.", place=f"{place}.weekday"
+        )
     accuracy = {"sensitivity": entry.sensitivity, "specificity": entry.specificity}
     for key, text in (accuracy | {"out_of": entry.out_of}).items():
         if text is not None and not observable.is_level:
-            raise InputError(
-                'is for a share of people. Define one, as level = "R / N".', place=f"{place}.{key}"
+            raise refusal(
+                Fault.UNSUITED,
+                "is for a share of people.",
+                'Define one, as level = "R / N".',
+                place=f"{place}.{key}",
             )
     given = entry.delay
     if given is None and usual_delay and name == "cases" and not observable.is_level:
@@ -63,7 +73,7 @@ def reporting_of(
     return Reporting(
         NOISES[entry.noise],
         spread,
-        scale=scale if entry.out_of is None else scale * spread,
+        scale=scale,
         delay=() if lag and lag[0] == 0 else lag,
         weekday=tuple(parse(text, f"{place}.weekday") for text in weekday),
         accuracy=tuple(
@@ -76,17 +86,21 @@ def reporting_of(
 def _spread(name: str, entry: ObserveEntry, parse: Parse) -> sympy.Expr:
     wanted = "interval" if entry.interval and entry.noise == "normal" else NOISES[entry.noise].spread
     given = {"size": entry.size, "sd": entry.sd, "out_of": entry.out_of, "interval": entry.interval}
+    noise = f"{entry.noise} noise with `interval`" if wanted == "interval" else f"{entry.noise} noise"
     for key, text in given.items():
-        if (text is None) == (key == wanted):
+        place = f"observe.{name}.{key}"
+        if key == wanted and text is None:
             kind = "the column of the number tested" if key == "out_of" else "a number or an estimate"
-            problem = f"takes no `{key}`: remove it" if text else f"needs `{key}`: {kind}"
-            with_interval = " with `interval`" * (wanted == "interval")
-            raise InputError(f"{entry.noise} noise{with_interval} {problem}.", place=f"observe.{name}.{key}")
+            raise refusal(Fault.MISSING, f"{noise} needs `{key}`: {kind}.", place=place)
+        if key != wanted and text is not None:
+            raise refusal(Fault.UNSUITED, f"{noise} takes no `{key}`: remove it.", place=place)
     if entry.interval and entry.every:
-        raise InputError("would not sum the intervals. Remove it.", place=f"observe.{name}.every")
-    if entry.is_survey:
-        return symbol(spread_name(name))
-    return sympy.S.One if wanted is None else parse(str(given[wanted]), f"observe.{name}.{wanted}")
+        raise refusal(
+            Fault.CONFLICT, "would not sum the intervals.", "Remove it.", place=f"observe.{name}.every"
+        )
+    if entry.is_survey or wanted is None:
+        return sympy.S.One
+    return parse(str(given[wanted]), f"observe.{name}.{wanted}")
 
 
 def _weekday_names(observable: str) -> list[str]:

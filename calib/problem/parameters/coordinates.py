@@ -1,17 +1,18 @@
 """The names of what is sampled. A knot is one coordinate, whose name, `beta[3]`, is never parsed."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
 from calib.base.words import listed
+from calib.problem.parameters.estimate import Estimate
 
 MOST_NAMED = 4  # Groups, in a sentence.
 
 
 class Coordinate(NamedTuple):
-    estimate: str
+    estimate: str  # Its label.
     knot: int | None = None
 
     def __str__(self) -> str:
@@ -23,33 +24,33 @@ class Coordinate(NamedTuple):
         return bool(self.knot)
 
 
-def of_group(name: str, group: str) -> str:
-    """Such as `beta[Edo]` or `cases[Edo]`. With no group, the name itself."""
-    return f"{name}[{group}]" if group else name
-
-
-def split_group(name: str) -> tuple[str, str]:
-    """The inverse of `of_group`, for an estimate or a series."""
-    base, _, group = name.partition("[")
-    return base, group[:-1]
-
-
 def steps_of(estimate: str) -> str:
     """The name of the prior on all of an estimate's steps together."""
     return f"{estimate} steps"
 
 
-def briefly(chosen: Iterable[Coordinate], every: Iterable[Coordinate], joint: str = "and") -> str:
-    """A list in which each estimate's knots take a few words, however many they are."""
-    sizes, parts = Counter(each.estimate for each in every), []
-    for estimate, group in groupby(chosen, lambda each: each.estimate):
-        knots = list(map(str, group))
-        if len(knots) == sizes[estimate]:
-            parts.append(estimate)
-        elif len(knots) <= 2:
-            parts += knots
+def briefly(
+    chosen: Iterable[Coordinate],
+    every: Iterable[Coordinate],
+    estimates: Mapping[str, Estimate],
+    joint: str = "and",
+) -> str:
+    """A list in which each estimate's knots, and many groups' copies of one estimate, take a few words."""
+    sizes = Counter(each.estimate for each in every)
+    knots = {label: [*map(str, own)] for label, own in groupby(chosen, lambda each: each.estimate)}
+    copies = {
+        label: estimates[label].name
+        for label, own in knots.items()
+        if len(own) == sizes[label] and label in estimates and estimates[label].group
+    }
+    counts, parts = Counter(copies.values()), []
+    for label, own in knots.items():
+        if label in copies and counts[copies[label]] > MOST_NAMED:
+            parts.append(f"{copies[label]} in {counts[copies[label]]} groups")
+        elif len(own) == sizes[label]:
+            parts.append(label)
+        elif len(own) <= 2:
+            parts += own
         else:
-            parts.append(f"{len(knots)} knots of {estimate} ({knots[0]} to {knots[-1]})")
-    bases = Counter(split_group(each)[0] for each in parts if each in sizes and "[" in each)
-    many = {name: f"{name} in {count} groups" for name, count in bases.items() if count > MOST_NAMED}
-    return listed(dict.fromkeys(many.get(split_group(each)[0], each) for each in parts), joint)
+            parts.append(f"{len(own)} knots of {label} ({own[0]} to {own[-1]})")
+    return listed(dict.fromkeys(parts), joint)

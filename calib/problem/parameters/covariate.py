@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, listing
+from calib.base.errors import Fault, listing, question
 from calib.data.meaning.headings import heading_of
 from calib.data.reading import Settings
 from calib.data.series import Series
@@ -51,9 +51,11 @@ def unstated_kind(levels: Series, name: str) -> Settings:
         return {}
     if len(levels.end) > 1 and np.median(np.diff(levels.end)) == 1:
         return {"kind": "level" if (levels.value < 0).any() else "new"}  # By the day, the two are alike.
-    raise InputError(
-        f'{levels.label} does not say what its values are. Give kind = "level" if each holds on its date, '
-        'like a temperature, or kind = "new" if each is an amount over a period, like a week\'s rain.'
+    raise question(
+        Fault.MISSING,
+        f"{levels.label} does not say what its values are.",
+        'Give kind = "level" if each holds on its date, like a temperature, or kind = "new" if each is an '
+        "amount over a period, like a week's rain.",
     )
 
 

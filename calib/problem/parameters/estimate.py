@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from calib.base.arrays import Floats
-from calib.problem.parameters.coordinates import split_group
+from calib.base.names import Name
 from calib.problem.parameters.priors import Prior
 from calib.problem.parameters.walk import Walk
 
@@ -99,9 +99,18 @@ class Estimate:
     group: str = ""  # Whose it is, in a fit with groups.
 
     @property
+    def label(self) -> str:
+        """What it is stored and shown as, and its key in a fit's `Draws`."""
+        return str(Name(self.name, self.group))
+
+    @property
+    def differs_by_group(self) -> bool:
+        return self.each_group or self.pool is not None
+
+    @property
     def common(self) -> str | None:
         """The estimate about which this one is pooled."""
-        return split_group(self.name)[0] if self.group and self.pool else None
+        return self.name if self.group and self.pool else None
 
     @property
     def varies(self) -> bool:

@@ -92,9 +92,15 @@ class Parameters:
 
     def values_at(self, draws: Draws, times: Floats) -> dict[str, Floats | float]:
         """Every parameter, and `t`, each broadcasting to (times, draws)."""
-        estimates = self.estimates_at(draws, times)
+        return self.values_from(self.estimates_at(draws, times))
+
+    def values_from(self, estimates: Mapping[str, Floats]) -> dict[str, Floats | float]:
+        """Every parameter, from what `estimates_at` gives."""
         derived = np.moveaxis(self._derive(estimates), -1, 0)
         return {**self.fixed, **estimates, **dict(zip(self.derived, derived, strict=True))}
+
+    def with_covariates(self, covariates: Mapping[str, Covariate]) -> "Parameters":
+        return replace(self, covariates={**self.covariates, **covariates}) if covariates else self
 
     def changed(self, changes: Mapping[str, sympy.Expr], time: float) -> "Parameters":
         """These parameters, some changed from `time` on. A change's names mean their unchanged values."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, shorten, suggest
+from calib.base.errors import Fault, refusal, shorten, suggest
 
 LEAST_KEPT = 1e-6  # A range that keeps less of a prior than this is a mistake in one of them.
 
@@ -131,22 +131,30 @@ def parse_prior(text: str, low: float = -math.inf, high: float = math.inf) -> Pr
     """The prior that `text` names, cut to the range from `low` to `high`."""
     match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text)
     if not match:
-        raise InputError(f"'{shorten(text)}' is not a prior. Write one as \"lognormal(0.8, 0.5)\".")
+        raise refusal(
+            Fault.MALFORMED, f"'{shorten(text)}' is not a prior.", 'Write one as "lognormal(0.8, 0.5)".'
+        )
     name = match[1].lower()
     if name not in FAMILIES:
-        raise InputError(f"unknown prior '{shorten(name)}'. {suggest(name, FAMILIES)}")
+        raise refusal(Fault.UNKNOWN_NAME, f"unknown prior '{shorten(name)}'.", suggest(name, FAMILIES))
     family = FAMILIES[name]
     form = f"{name}({', '.join(family.arguments)})"
     arguments = tuple(_number(part, form) for part in match[2].split(","))
     if len(arguments) != len(family.arguments):
-        raise InputError(f"'{shorten(text)}' should have the form {form}, with a point in decimals.")
+        raise refusal(
+            Fault.MALFORMED, f"'{shorten(text)}' should have the form {form}, with a point in decimals."
+        )
     if not family.obeys(*arguments):
-        raise InputError(f"in {form}, {family.rule}. Correct '{shorten(text)}'.")
+        raise refusal(Fault.OUT_OF_RANGE, f"in {form}, {family.rule}.", f"Correct '{shorten(text)}'.")
     uncut = family.distribution(*arguments)
     least, most = map(float, uncut.support())
     prior = Prior(name, arguments, max(low, least), min(high, most), uncut)
     if prior.low >= prior.high or not np.ptp(prior.kept) > LEAST_KEPT:
-        raise InputError(f"{prior} lies outside the parameter's range, {low:g} to {high:g}. Move it inside.")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"{prior} lies outside the parameter's range, {low:g} to {high:g}.",
+            "Move it inside.",
+        )
     return prior
 
 
@@ -158,5 +166,7 @@ def _number(text: str, form: str) -> float:
     except (ValueError, ZeroDivisionError):
         value = math.nan
     if not math.isfinite(value):
-        raise InputError(f"'{shorten(text.strip())}' is not a number. Give numbers in {form}.")
+        raise refusal(
+            Fault.MALFORMED, f"'{shorten(text.strip())}' is not a number.", f"Give numbers in {form}."
+        )
     return value

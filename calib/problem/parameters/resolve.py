@@ -10,7 +10,7 @@ import sympy
 
 from calib.base.arrays import Floats
 from calib.base.clock import Clock
-from calib.base.errors import InputError, located
+from calib.base.errors import Fault, located, refusal
 from calib.model.model import Parameter
 from calib.problem.parameters.estimate import Draws, Estimate, Knots, Pool
 from calib.problem.parameters.parameters import Parameters
@@ -26,7 +26,9 @@ def estimate_of(name: str, entry: EstimateEntry, parameter: Parameter | None, cl
     if parameter:
         low, high = max(low, parameter.low), min(high, parameter.high)
     if (entry.every is None) != (entry.step_sd is None):
-        raise InputError("needs both `every` and `step_sd`, as every = 14, step_sd = 0.2.", place=place)
+        raise refusal(
+            Fault.MISSING, "needs both `every` and `step_sd`, as every = 14, step_sd = 0.2.", place=place
+        )
     with located(None, f"{place}.prior"):
         prior = parse_prior(entry.prior, low := low if entry.every is None else max(low, 0.0), high)
     if prior.family.scale == "logit":
@@ -35,32 +37,49 @@ def estimate_of(name: str, entry: EstimateEntry, parameter: Parameter | None, cl
         onset = 0.0 if entry.onset is None else max(0.0, clock.beginning_of(entry.onset))
     for key in sorted(entry.model_fields_set & {"steady_until", "tails", "undone"}):
         if entry.every is None:
-            raise InputError("is for knots. Add `every` and `step_sd`, or remove it.", place=f"{place}.{key}")
+            raise refusal(
+                Fault.UNSUITED,
+                "is for knots.",
+                "Add `every` and `step_sd`, or remove it.",
+                place=f"{place}.{key}",
+            )
         if key != "steady_until" and (low, high) != (0, math.inf):
-            raise InputError("is not for a parameter with limits. Remove it.", place=f"{place}.{key}")
+            raise refusal(
+                Fault.UNSUITED, "is not for a parameter with limits.", "Remove it.", place=f"{place}.{key}"
+            )
     with located(None, f"{place}.steady_until"):
         first = onset if entry.steady_until is None else max(onset, clock.end_of(entry.steady_until))
     knots = None if entry.every is None else Knots(entry.every, first, (low, high), tails=entry.tails)
     pool = None if entry.between_groups is None else Pool((max(low, 0.0), high))
     if pool and entry.each_group:
-        raise InputError("has both `each_group` and `between_groups`. Remove one.", place=place)
+        raise refusal(
+            Fault.CONFLICT, "has both `each_group` and `between_groups`.", "Remove one.", place=place
+        )
     if pool and prior.low < 0:
-        problem = "is on the log scale, so it needs a prior above 0. Change the prior, or use `each_group`."
-        raise InputError(problem, place=f"{place}.between_groups")
+        raise refusal(
+            Fault.UNSUITED,
+            "is on the log scale, so it needs a prior above 0.",
+            "Change the prior, or use `each_group`.",
+            place=f"{place}.between_groups",
+        )
     return Estimate(name, prior, knots, onset, about=entry.about, each_group=entry.each_group, pool=pool)
 
 
 def with_step_sd(knots: Stepping, sd: sympy.Expr, parameters: Parameters) -> Stepping:
     usual, names, rule = _rule(sd, parameters, math.inf)
     if not 0 < usual <= 10:
-        raise InputError(f"is {usual:g}. Make it above 0 and at most 10; 0.2 gives changes of about 20%.")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"is {usual:g}.",
+            "Make it above 0 and at most 10; 0.2 gives changes of about 20%.",
+        )
     return replace(knots, usual_sd=usual, sd_rule=rule if names else None, sd_names=names)
 
 
 def with_undone(knots: Knots, share: sympy.Expr, parameters: Parameters) -> Knots:
     usual, names, rule = _rule(share, parameters, 1)
     if not 0 < usual < 1:
-        raise InputError(f"is {usual:g}. Give a share between 0 and 1, or remove it.")
+        raise refusal(Fault.OUT_OF_RANGE, f"is {usual:g}.", "Give a share between 0 and 1, or remove it.")
     return replace(knots, undone_rule=rule, undone_names=names)
 
 
@@ -69,7 +88,7 @@ def _rule(
 ) -> tuple[float, tuple[str, ...], Callable[[Draws], Floats]]:
     """Its value at the priors' medians, its estimates, and each draw's value: NaN unless from 0 to `most`."""
     if parameters.varies(expression):
-        raise InputError("cannot change over time. Use constant parameters.")
+        raise refusal(Fault.UNSUITED, "cannot change over time.", "Use constant parameters.")
     names, evaluate = parameters.estimates_in(expression), parameters.evaluator([expression])
     medians = {name: parameters.estimates[name].prior.quantile(np.array(0.5)) for name in names}
 

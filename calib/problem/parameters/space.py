@@ -40,7 +40,7 @@ class Space:
     """Packs estimates into points of shape (draws, size). The groups' copies of one come in a row."""
 
     def __init__(self, estimates: Iterable[Estimate], horizon: float) -> None:
-        self.estimates = {estimate.name: estimate for estimate in estimates}
+        self.estimates = {estimate.label: estimate for estimate in estimates}
         paths = {name: each.knots for name, each in self.estimates.items() if each.knots}
         self.knots = {name: each for name, each in paths.items() if not self.estimates[name].common}
         self.knot_counts = {name: len(knots.times(horizon)) for name, knots in paths.items()}

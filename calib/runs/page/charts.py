@@ -4,30 +4,28 @@ from contextlib import suppress
 from functools import lru_cache, partial
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from calib.base.errors import InputError
 from calib.base.words import figure, listed, spoken
 from calib.data.meaning.places import state_populations
 from calib.data.series import count_text, days_text
-from calib.posterior.forecasting.table import forecast_table
 from calib.posterior.group_words import UNTOLD, growing_sentence, noun_of, trend_of
+from calib.posterior.projection import Projection
 from calib.posterior.summary import MCMC
 from calib.posterior.words import headline
 from calib.render.result import Chart
-from calib.runs.page import generation, group_plots, posterior_plots, time_plots
+from calib.runs.page import generation_section, group_plots, posterior_plots, time_plots
 from calib.runs.store import RunFolder
 
 FORECAST_WEEKS = 4  # As the forecast hubs give.
 
 
 @lru_cache(maxsize=1)
-def forecast_of(run: RunFolder) -> pd.DataFrame | None:
-    """As `Run.forecast` gives it; None if this run cannot give one."""
+def forecast_of(run: RunFolder) -> Projection | None:
+    """The one that `Run.forecast` gives; None if this run cannot give one."""
     with suppress(InputError):
-        run.need_a_fit("cannot forecast", intervals=True)
-        return forecast_table(run.posterior, FORECAST_WEEKS, run.forecasting())
+        return run.forecast(FORECAST_WEEKS)
     return None
 
 
@@ -35,18 +33,19 @@ def run_charts(run: RunFolder) -> dict[str, Chart]:
     """Those that mean something for this run. None is drawn until it is asked for."""
     charts = _of_groups(run) if run.fit.groups else {"fit": _fit(run)}
     if run.summary.has("R0"):
+        caption = "The upright line is at 1. The dashed curve is what the priors alone say of R0."
+        if run.summary.has_intervals and not run.summary.is_prior:
+            caption += " The further the posterior is from it, the more the data have told us."
         charts["r0"] = Chart(
-            "The upright line is at 1. The dashed curve is what the priors alone say of R0."
-            + " The further the posterior is from it, the more the data have told us."
-            * (run.summary.has_intervals and not run.summary.is_prior),
+            caption,
             f"The distribution of R0. {headline(run.summary)}",
             partial(posterior_plots.plot_r0, run),
         )
-    if not run.summary.mixing and generation.has_curve(run):
+    if not run.summary.mixing and generation_section.has_curve(run):
         charts["generation"] = Chart(
             "The same growth means a higher R0 if generations are longer.",
             "R0 against the mean generation time, with this fit's value and published ones marked.",
-            partial(generation.plot_generation, run),
+            partial(generation_section.plot_generation, run),
         )
     if run.summary.shows_rt:
         charts["rt"] = _rt(run)
@@ -84,14 +83,14 @@ def run_charts(run: RunFolder) -> dict[str, Chart]:
     return charts
 
 
-def plot_forecast(run: RunFolder, table: pd.DataFrame) -> Figure:
-    return (group_plots.plot_forecasts if run.fit.groups else time_plots.plot_forecast)(run, table)
+def plot_forecast(run: RunFolder, forecast: Projection) -> Figure:
+    return (group_plots.plot_forecasts if run.fit.groups else time_plots.plot_forecast)(run, forecast)
 
 
 def _of_groups(run: RunFolder) -> dict[str, Chart]:
     summary, charts, noun = run.summary, {}, noun_of(run.summary)
     first = f" The first {group_plots.MOST_DRAWN} are drawn." * (len(summary.groups) > group_plots.MOST_DRAWN)
-    for at, name in enumerate(dict.fromkeys(run.fit.source_of(each)[1] for each in run.fit.series)):
+    for at, name in enumerate(dict.fromkeys(each.name for each in run.fit.observations)):
         charts[f"fit-{name}" if at else "fit"] = Chart(
             f"The bands show what would be reported, noise included. Each panel has its own scale.{first}",
             f"The reports of {spoken(name)} in each {noun} over time, against the model.",
@@ -116,7 +115,7 @@ def _of_groups(run: RunFolder) -> dict[str, Chart]:
 
 
 def _fit(run: RunFolder) -> Chart:
-    observed = run.fit.series
+    observed = {str(name): each.series for name, each in run.fit.observations.items()}
     source = "the priors alone" if run.summary.is_prior else "the fitted model"
     caption = (
         f"The bands show what {source} would expect to be reported, noise included."

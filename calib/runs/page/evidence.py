@@ -12,7 +12,7 @@ from calib.base.words import figure, listed, spoken, spread
 from calib.inference.diagnostics import MOST_R_HAT
 from calib.inference.mcmc.hamiltonian_tuning import MOST_DIVERGENT
 from calib.model.numeric import elasticities
-from calib.posterior.checks.reproduction import SENSITIVE
+from calib.posterior.checks.basis_of_r0 import SENSITIVE
 from calib.posterior.summary import Checks, Sampling
 from calib.posterior.words import method_columns, one_in, percent
 from calib.render.page import fold, part, table, text_table
@@ -37,10 +37,10 @@ def fit_to_data(run: RunFolder) -> list[str]:
     if not run.summary.has_intervals:
         return []
     counts: dict[str, Any] = defaultdict(int)
-    for name, series in run.fit.series.items():
+    for name, series in run.fit.observations.items():
         lower, *_, upper = run.posterior.predictive_fans[name]
         inside = np.count_nonzero((lower <= series.value) & (series.value <= upper))
-        counts[run.fit.source_of(name)[1]] += np.array([inside, len(series.value)])
+        counts[name.name] += np.array([inside, len(series.value)])
     covered = [
         f"{inside:,} of {every:,} reports of {spoken(name)}" for name, (inside, every) in counts.items()
     ]
@@ -48,14 +48,14 @@ def fit_to_data(run: RunFolder) -> list[str]:
 
 
 def companions_of_r0(run: RunFolder) -> str:
+    shown = ("R0", "R0_people", "R0_direct") if run.summary.hosts.kind == "reservoir" else _COMPANIONS
     entries = {
         label.format(run.summary.r0_whose if name in ("R0", "Rc") else run.summary.whose): getattr(
             run.summary, name
         )
         for name, label in _COMPANIONS.items()
+        if name in shown  # With a reservoir, the rest describe an outbreak among the animals.
     }
-    if run.summary.hosts.kind == "reservoir":  # The rest describe an outbreak among the animals.
-        entries = {label: entry for label, entry in entries.items() if label.startswith(("R0", "People"))}
     rows = [
         (label, spread(entry.lower, entry.median, entry.upper))
         for label, entry in entries.items()
@@ -104,7 +104,7 @@ def parameter_list(run: RunFolder) -> str:
     fit, rows = run.fit, []
     for coordinate, (prior, draws) in priors_and_draws(run).items():
         name, estimate = str(coordinate), fit.estimates[coordinate.estimate]
-        parameter, count = fit.model.parameters.get(estimate.name), run.summary.knots.get(estimate.name)
+        parameter, count = fit.model.parameters.get(estimate.name), run.summary.knots.get(estimate.label)
         about = [
             run.fit.meaning(estimate.name).rstrip(".")
             + (f" ({parameter.unit})" if parameter and parameter.unit else ""),
@@ -172,7 +172,7 @@ def r0_indices(run: RunFolder) -> dict[str, float]:
     """The median of (p / R0) dR0/dp on the first day, for each parameter in R0, the largest first."""
     generation = run.posterior.reproduction.next_generation
     names = [name for name in run.fit.model.parameters if name in generation.names]
-    values = run.posterior.reproduction.start.values(run.posterior.shown(most=INDEX_DRAWS))
+    values = run.posterior.reproduction.values_at_start(run.posterior.shown(most=INDEX_DRAWS))
     found = elasticities(lambda moved: generation.basic({**values, **moved}), values, names) if names else {}
     medians = sorted(
         ((name, float(np.median(each))) for name, each in found.items()), key=lambda item: -abs(item[1])
@@ -224,7 +224,7 @@ def _standing(run: RunFolder, name: str) -> str:
     fit = run.fit
     if name in fit.parameters.fixed:
         return "assumed"
-    if name in fit.covariates:
+    if name in fit.spec.covariates:
         return "measured"
     return "estimated" if name in fit.parameters.estimates else "derived"
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -13,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from calib.base.arrays import Floats, fan_of
+from calib.base.names import Name
 from calib.base.words import capital, chance, per_period, spoken
 from calib.data.meaning.places import canonical_place
 from calib.posterior.group_words import GROWING, SHRINKING, UNCLEAR, UNTOLD, by_trend, trend_of
-from calib.posterior.rhythm import reported, shifted
+from calib.posterior.projection import Projection
+from calib.posterior.reporting_interval import reported, shifted
 from calib.posterior.summary import Summary
-from calib.problem.observers import weights_of
-from calib.problem.parameters.coordinates import of_group
 from calib.render.drawing import (
     WIDTH,
     cut,
@@ -32,7 +31,7 @@ from calib.render.drawing import (
     time_axis,
 )
 from calib.render.style import BLUE, FAINT, GREY, INK, VERMILION, new_figure, plain_ticks, styled
-from calib.runs.page.time_plots import PERIODS_BEFORE_FORECAST, draw_reports, forecast_fans, usual_days
+from calib.runs.page.time_plots import PERIODS_BEFORE_FORECAST, draw_reports, usual_days
 from calib.runs.store import RunFolder
 
 MOST_DRAWN = 60  # Groups in one figure. The tables have them all.
@@ -102,11 +101,11 @@ def plot_map(summary: Summary) -> Figure:
 @styled()
 def plot_fits(run: RunFolder, observable: str) -> Figure:
     fit = run.fit
-    names = _labelled(run, observable, fit.series)
-    lead = fit.series[next(iter(names.values()))]
+    names = _labelled(run, observable, fit.observations)
+    lead = fit.observations[next(iter(names.values()))].series
 
-    def draw(axes: Axes, name: str) -> None:
-        series = fit.series[name]
+    def draw(axes: Axes, name: Name) -> None:
+        series = fit.observations[name].series
         x, scale = draw_reports(axes, fit.clock, series, usual_days(lead), small=True)
         draw_fan(axes, x, fan := run.posterior.predictive_fans[name] * scale)
         limit_height(axes, fan, series.value * scale)
@@ -118,68 +117,69 @@ def plot_fits(run: RunFolder, observable: str) -> Figure:
 @styled()
 def plot_rts(run: RunFolder) -> Figure:
     fans = {
-        group: fan_of(run.posterior.group_paths[of_group("Rt", group)], run.summary.has_intervals)
+        group: fan_of(run.posterior.group_paths[group], run.summary.has_intervals)
         for group in run.summary.groups
     }
     top = max(1.2, 1.1 * np.nanmax([each[2] for each in fans.values()]))
 
-    def draw(axes: Axes, group: str) -> None:
-        draw_fan(axes, places(run.fit.clock, run.posterior.rt_times), fans[group])
+    def draw(axes: Axes, name: Name) -> None:
+        draw_fan(axes, places(run.fit.clock, run.posterior.rt_times), fans[name.group])
         mark_one(axes)
         axes.set_ylim(0, top)
 
-    return _multiples(run, "Rt", {group: group for group in fans}, draw, [], 0, run.fit.horizon)
+    return _multiples(run, "Rt", {group: Name("Rt", group) for group in fans}, draw, [], 0, run.fit.horizon)
 
 
 @styled()
-def plot_forecasts(run: RunFolder, table: pd.DataFrame) -> Figure:
+def plot_forecasts(run: RunFolder, forecast: Projection) -> Figure:
     """Of the first series: the whole, and then each group."""
-    fit, fans = run.fit, forecast_fans(run, table)
-    observable = fit.source_of(next(iter(fans)))[1]
-    names = _labelled(run, observable, fans)
-    days, ends, _ = fans[observable]
+    fit, courses = run.fit, forecast.courses
+    observable = next(iter(courses)).name
+    names, weights = _labelled(run, observable, courses), fit.strata.weights(observable)
+    days, ends = courses[Name(observable)].days, courses[Name(observable)].end
     past = (
         shifted(ends[0] + fit.clock.origin, days, np.arange(-PERIODS_BEFORE_FORECAST, 0)) - fit.clock.origin
     )
-    past, weights = past[past > 0], weights_of(fit, observable)
+    past = past[past > 0]
 
-    def reports(name: str) -> Floats:
+    def reports(name: Name) -> Floats:
         """A count over several periods is shared among them. Before a group starts, it adds nothing."""
-        if series := fit.series.get(name):
-            last = past[:, None] + fit.clock.origin
+        if name in fit.observations:
+            series, last = fit.observations[name].series, past[:, None] + fit.clock.origin
             if series.is_level:
                 return np.array([reported(series, end, days) for end in last[:, 0]])
             inside = (np.minimum(series.end, last) - np.maximum(series.begin, last - days)).clip(0)
             return np.where(inside.any(axis=1), inside @ (series.value / (series.end - series.begin)), np.nan)
-        if name != observable:
+        if name.group:
             return past * np.nan
         own = (
-            np.where(past > p.start, weights[p.group] * reports(of_group(name, p.group)), 0)
-            for p in fit.members
+            np.where(past > each.start, weights[each.group] * reports(Name(observable, each.group)), 0)
+            for each in fit.strata
         )
         return np.sum([*own], axis=0)
 
-    def draw(axes: Axes, name: str) -> None:
-        axes.plot(places(fit.clock, past), seen := reports(name), "o", color=INK, ms=2)
-        draw_fan(axes, places(fit.clock, ends), fans[name][2])
-        limit_height(axes, fans[name][2], seen)
+    def draw(axes: Axes, name: Name) -> None:
+        seen, fan = reports(name), courses[name].fan
+        axes.plot(places(fit.clock, past), seen, "o", color=INK, ms=2)
+        draw_fan(axes, places(fit.clock, ends), fan)
+        limit_height(axes, fan, seen)
 
     counted = "" if fit.model.observables[observable].is_level else f" {per_period(days)}"
     title = f"{capital(spoken(observable))}{counted}: forecast"
     return _multiples(run, title, names, draw, [dot_key("Reported")], past.min(initial=ends[0]), ends[-1])
 
 
-def _labelled(run: RunFolder, observable: str, among: Collection[str]) -> dict[str, str]:
+def _labelled(run: RunFolder, observable: str, among: Collection[Name]) -> dict[str, Name]:
     """The observable's series, by their panels' titles: the whole, and then each group."""
-    names = {group: of_group(observable, group) for group in ("", *run.summary.groups)}
+    names = {group: Name(observable, group) for group in ("", *run.summary.groups)}
     return {group or "All": name for group, name in names.items() if name in among}
 
 
 def _multiples(
     run: RunFolder,
     title: str,
-    panels: Mapping[str, str],
-    draw: Callable[[Axes, str], None],
+    panels: Mapping[str, Name],
+    draw: Callable[[Axes, Name], None],
     key: list[Artist],
     first: float,
     last: float,

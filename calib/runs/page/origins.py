@@ -3,8 +3,9 @@
 import pandas as pd
 from markupsafe import Markup
 
-from calib.base.errors import argument, naming_flags, quoted
 from calib.base.locations import FIT_FILE, shipped_folder
+from calib.base.names import Name
+from calib.base.voices import Option, on_command_line, quoted
 from calib.base.words import capital, counted, spoken
 from calib.data.series import Series
 from calib.data.sources.catalogue import entry_named
@@ -14,7 +15,7 @@ from calib.posterior.summary import LEAST_SQUARES
 from calib.problem.fit import Fit
 from calib.render.page import fold, part, table, text_table
 from calib.runs.store import RunFolder
-from calib.runs.update.words import (
+from calib.runs.update.change_words import (
     before_and_after,
     change_sentences,
     forecast_check_table,
@@ -26,14 +27,14 @@ MOST_FINDINGS_SHOWN, MOST_FINDINGS = 5, 200  # Before the fold, and inside it.
 
 def model(run: RunFolder) -> list[str]:
     fit = run.fit
-    model = fit.written_model
+    model = fit.spec.model
     values = {
         name: f"{value:,.6g}" if value % 1 else f"{value:,.0f}"
         for name, value in fit.parameters.fixed.items()
     }
     typed = {model.spellings.get(key, key): text for key, text in fit.file.set.items()}
     values |= {name: typed[name] for name in fit.parameters.derived}
-    values |= dict.fromkeys(fit.entries.keys() - fit.file.observe.keys(), "measured")
+    values |= dict.fromkeys(fit.spec.covariates, "measured")
     values |= dict.fromkeys(fit.file.groups.set if fit.file.groups else (), "each group's own")
     values |= {"population": "each group's own"} if fit.groups else {}
     units = {name: each.unit for name, each in model.parameters.items()}
@@ -63,38 +64,38 @@ def model(run: RunFolder) -> list[str]:
 
 
 def data(run: RunFolder) -> list[str]:
-    blocks, own = list[str](), list[str]()
-    for name, series in run.fit.data.items():
+    blocks, own, read = list[str](), list[str](), run.fit.data.series
+    for name, series in read.items():
         found = [run.fit.without_paths(finding.message) for finding in series.findings]
         first, rest = found[:MOST_FINDINGS_SHOWN], found[MOST_FINDINGS_SHOWN:]
-        beyond = "The others are in summary.json." * (len(rest) > MOST_FINDINGS)
+        beyond = "The others are in summary.json." if len(rest) > MOST_FINDINGS else ""
         section = [
-            part("subheading", capital(spoken(name))),
-            _description(*run.fit.source_of(name), series),
+            part("subheading", capital(spoken(str(name)))),
+            _description(run.fit, name, series),
             part("items", first) if first else "No faults were found in these reports.",
             fold(f"{len(rest):,} more", part("items", rest[:MOST_FINDINGS]), beyond) if rest else "",
         ]
-        (blocks if name in run.fit.entries else own).extend(section)
+        (own if name.group else blocks).extend(section)
     if own:
-        faults = sum(len(each.findings) for name, each in run.fit.data.items() if name not in run.fit.entries)
+        faults = sum(len(each.findings) for name, each in read.items() if name.group)
         blocks.append(fold(f"Each group's data, with {counted(faults, 'note')}", *own))
-    sources = (label for series in run.fit.data.values() for label, _ in series.checksums)
+    sources = (label for series in run.fit.data.series.values() for label, _ in series.checksums)
     credits = dict.fromkeys(f"{each.credit} ({each.terms})" for each in map(entry_named, sources) if each)
     return [*blocks, part("aside", f"Data: {'; '.join(credits)}.") if credits else ""]
 
 
-def _description(fit: Fit, name: str, series: Series) -> str:
-    if name in fit.covariates:
-        joined = (
-            "joined by straight lines" if fit.parameters.covariates[name].is_joined else "period by period"
-        )
+def _description(fit: Fit, named: Name, series: Series) -> str:
+    name = named.name
+    if named in fit.data.covariates:
+        is_joined = fit.strata.of(named.group).parameters.covariates[name].is_joined
+        joined = "joined by straight lines" if is_joined else "period by period"
         amount = "" if series.is_level else "as an amount a day, "
         return f"A covariate, from {fit.without_paths(series.in_full)}. It is used {amount}{joined}."
     entry, about, delay = fit.file.observe[name], fit.model.observables[name].about, fit.reporting[name].delay
     mean_delay = entry.delay.mean if entry.delay else f"{float(delay[0]):g}" if delay else ""
     allowances = [
         f"{entry.noise} noise",
-        f"a {'reported share' if name in fit.ongoing else 'scale'} of {entry.scale}"
+        f"a {'reported share' if named in fit.ongoing else 'scale'} of {entry.scale}"
         if entry.scale != "1"
         else "",
         f"a mean delay of {mean_delay} days" if delay else "",
@@ -129,9 +130,9 @@ def reproduction(run: RunFolder) -> list[str]:
     fit, summary = run.fit, run.summary
     command, files = (
         command_of(run),
-        dict.fromkeys(each for series in fit.data.values() for each in series.checksums),
+        dict.fromkeys(each for series in fit.data.series.values() for each in series.checksums),
     )
-    where = "beside the original fit file and data, not in that folder" if fit.path else "in that folder"
+    where = "beside the original fit file and data, not in that folder" if fit.spec.path else "in that folder"
     same = "the same answer, within Monte Carlo error" if summary.update else "the same draws"
     return [
         "The run's folder holds the fit file, the model file and the data as they were fitted, and every "
@@ -147,21 +148,22 @@ def reproduction(run: RunFolder) -> list[str]:
 
 def command_of(run: RunFolder) -> str:
     fit, summary = run.fit, run.summary
-    overrides, file = fit.overrides, fit.without_paths(fit.origin) if fit.path else FIT_FILE
+    overrides, file = fit.spec.overrides, fit.without_paths(fit.spec.origin) if fit.spec.path else FIT_FILE
     options = [
         ("seed", summary.seed),
         *((name, getattr(overrides, name)) for name in ("start", "until", "place")),
         ("population", overrides.population and f"{overrides.population:.15g}"),
         ("method", LEAST_SQUARES if summary.method == LEAST_SQUARES else None),
     ]
-    read = {fit.source_of(name)[1]: each for name, each in fit.data.items()}
+    read = {name.name: each for name, each in fit.data.series.items()}
     for name in [name for name in overrides.data if name in read]:
         labels = [fit.without_paths(label) for label, _ in read[name].checksums]
         stored = [path for path in sorted(run.path.glob("data/*.csv")) if path.stem.partition("-")[0] == name]
         files = [f"data/{stored.pop(0).name}" if one == "DataFrame" and stored else one for one in labels]
         options += [("data", f"{name}={each}") for each in files]
-    if fit.folder.resolve() == shipped_folder("fits").resolve():
+    if fit.spec.folder.resolve() == shipped_folder("fits").resolve():
         file = file.removesuffix(".toml")
-    with naming_flags():
-        flags = [argument(name, value) for name, value in options if value is not None]
-    return " ".join(["calib fit", quoted(file), *flags, *["--prior-only"] * summary.is_prior])
+    given = [Option(name, value) for name, value in options if value is not None]
+    if summary.is_prior:
+        given.append(Option("prior_only"))
+    return " ".join(["calib fit", quoted(file), *map(on_command_line, given)])

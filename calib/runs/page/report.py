@@ -7,22 +7,22 @@ import pandas as pd
 from markupsafe import Markup
 
 from calib.base.files import write
+from calib.base.findings import in_words
 from calib.base.words import capital, counted, figure, spoken, spread
 from calib.data.series import count_text
 from calib.model.hosts import meaning_of_r0
+from calib.posterior.forecasting.ensemble import members_sentence
 from calib.posterior.forecasting.nowcast import nowcast_table
-from calib.posterior.forecasting.table import forecast_warnings, members_sentence
 from calib.posterior.group_words import PROBABLY, VERY_LIKELY, growing_sentence, noun_of
 from calib.posterior.summary import Summary
 from calib.posterior.words import burden_sentence, growth_sentence, headline, rt_sentence
-from calib.problem.parameters.coordinates import split_group
 from calib.render.page import DPI, Page, fold, notice, part, picture, table, warnings_notice
 from calib.render.style import render, styled
 from calib.render.text import cell_text
 from calib.runs.folder import REPORT
-from calib.runs.page import evidence, generation, groups, origins
+from calib.runs.page import evidence, generation_section, group_sections, origins
 from calib.runs.page.charts import FORECAST_WEEKS, forecast_of, run_charts
-from calib.runs.page.time_plots import forecast_fans, has_nowcast
+from calib.runs.page.time_plots import has_nowcast
 from calib.runs.store import RunFolder
 from calib.runs.track_record import track_record
 
@@ -46,13 +46,13 @@ def run_files(run: RunFolder) -> dict[str, bytes]:
     )
     sections = {
         "": _answer(run),
-        **groups.sections(run, pictures),
+        **group_sections.sections(run, pictures),
         "The priors against the data" if run.summary.is_prior else "The fit to the data": [
             *(pictures[name] for name in ("fit", *more_fits)),
             *evidence.fit_to_data(run),
         ],
         "R0": [r0_plot, evidence.companions_of_r0(run)] if run.summary.has("R0") else [],
-        "What R0 rests on": [pictures["generation"], *generation.basis(run)]
+        "What R0 rests on": [pictures["generation"], *generation_section.basis(run)]
         if "generation" in pictures
         else [],
         "Rt over time": [pictures.get("rt", ""), pictures.get("groups-rt", "")],
@@ -98,7 +98,9 @@ def _drawn(run: RunFolder, names: Collection[str]) -> tuple[dict[str, bytes], di
 
 
 def _subtitle(run: RunFolder) -> str:
-    places = [*dict.fromkeys(series.place for series in run.fit.series.values() if series.place)]
+    places = [
+        *dict.fromkeys(each.series.place for each in run.fit.observations.values() if each.series.place)
+    ]
     places = [counted(len(run.summary.groups), noun_of(run.summary))] if run.fit.groups else places
     window = f"{run.summary.start} to {run.summary.end}"
     return capital(f"{', '.join([*places, window])}. Run on {run.record.created[:10]}.")
@@ -121,7 +123,10 @@ def _answer(run: RunFolder) -> list[str]:
         sentences.append(
             " ".join(filter(None, [_trend(summary), growth_sentence(summary), burden_sentence(summary)]))
         )
-    trust = [_verdict(summary), warnings_notice([run.fit.without_paths(each) for each in summary.warnings])]
+    trust = [
+        _verdict(summary),
+        warnings_notice([run.fit.without_paths(each) for each in in_words(summary.shown_findings)]),
+    ]
     return [
         *([*sentences, *trust] if sound else [*trust, *sentences]),
         part("aside", " ".join(meanings)) if run.summary.has("R0") else "",
@@ -146,8 +151,8 @@ def _trend(summary: Summary) -> str:
 
 
 def _verdict(summary: Summary) -> Markup:
-    if summary.verdict:
-        return notice(summary.verdict[0].tone, summary.verdict[0].notice)
+    if worst := summary.verdict.worst:
+        return notice(worst.tone, worst.notice)
     heading = "The fit converged and follows the data." + " Read the warnings too." * bool(summary.warnings)
     return notice("good", heading, ["The numbers hold as far as the model and its assumptions do."])
 
@@ -176,17 +181,16 @@ def _forecast(run: RunFolder, fan_chart: str) -> list[str]:
         solved = f"the model could not be solved {FORECAST_WEEKS} weeks ahead"
         return [f"There is none, since {solved if run.summary.has_intervals else 'there are no intervals'}."]
     clock, rows, own = run.fit.clock, list[tuple[str, ...]](), list[tuple[str, ...]]()
-    for name, (_, ends, fan) in forecast_fans(run, forecast).items():
-        counts = run.fit.reporting[name].noise.counts
-        for end, (lower, _, median, _, upper) in zip(ends, fan.T, strict=True):
-            shown = own if run.fit.groups and split_group(name)[1] else rows
-            shown.append((spoken(name), clock.last_day(end), spread(lower, median, upper, whole=counts)))
+    for name, course in forecast.courses.items():
+        shown, counts = own if name.group else rows, run.fit.reporting[name.name].noise.counts
+        for end, (lower, _, median, _, upper) in zip(course.end, course.fan.T, strict=True):
+            shown.append((spoken(str(name)), clock.last_day(end), spread(lower, median, upper, whole=counts)))
     levels = [series.is_level for series in run.fit.ongoing.values()]
     dated = "on" if all(levels) else "on, or period to" if any(levels) else "period to"
-    inherited = ["The warnings above hold for this forecast too."] * bool(run.summary.caveats)
+    inherited = ["The warnings above hold for this forecast too."] if forecast.verdict else []
     drifting = run.fit.parameters.knots
     return [
-        warnings_notice(inherited + forecast_warnings(forecast)),
+        warnings_notice(inherited + in_words(forecast.findings)),
         "What is likely to be reported next, if "
         + ("conditions drift about as much as the fit allows" if drifting else "conditions stay as they were")
         + ". It cannot foresee a new variant, policy or way of testing.",

@@ -3,16 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calib.base.arrays import FAN, Floats, fan_of
+from calib.base.arrays import Floats, fan_of
 from calib.base.clock import Clock
+from calib.base.names import Name
 from calib.base.words import capital, per_period, spoken
 from calib.data.series import Series
 from calib.posterior.forecasting.nowcast import completed, is_unfinished
-from calib.posterior.forecasting.table import by_series, first_period
+from calib.posterior.projection import Projection
 from calib.render.drawing import (
     dot_key,
     draw_fan,
@@ -46,8 +46,8 @@ def is_uneven(series: Series) -> bool:
 
 @styled()
 def plot_fit(run: RunFolder) -> Figure:
-    clock, observed = run.fit.clock, run.fit.series
-    titles = [_title(name, series, usual_days(series)) for name, series in observed.items()]
+    clock, observed = run.fit.clock, {name: each.series for name, each in run.fit.observations.items()}
+    titles = [_title(name, series.is_level, usual_days(series)) for name, series in observed.items()]
     figure, axes = panels(titles, _key(run))
     for each, (name, series) in zip(axes, observed.items(), strict=True):
         x, scale = draw_reports(each, clock, series, usual_days(series))
@@ -89,26 +89,15 @@ def plot_rt(run: RunFolder) -> Figure:
     return figure
 
 
-def forecast_fans(run: RunFolder, table: pd.DataFrame) -> dict[str, tuple[float, Floats, Floats]]:
-    """For each series in a forecast: the days in a period, the periods' ends, and their fan."""
-    fans = {}
-    for name, rows in by_series(table).items():
-        wide = rows.pivot(index="target_end_date", columns="output_type_id", values="value")
-        ends = run.fit.clock.ends_of(wide.index)
-        alike = (each for each in run.fit.ongoing if run.fit.source_of(each)[1] == run.fit.source_of(name)[1])
-        days = first_period(run.fit, name if name in run.fit.ongoing else next(alike))
-        fans[name] = days, ends, wide[list(FAN)].to_numpy().T
-    return fans
-
-
 @styled()
-def plot_forecast(run: RunFolder, table: pd.DataFrame) -> Figure:
-    """`table` is from `Run.forecast`."""
-    clock, observed, fans = run.fit.clock, run.fit.series, forecast_fans(run, table)
-    titles = [f"{_title(name, observed[name], days)}: forecast" for name, (days, _, _) in fans.items()]
+def plot_forecast(run: RunFolder, forecast: Projection) -> Figure:
+    clock, observations = forecast.clock, run.fit.observations
+    titles = [
+        f"{_title(name, each.is_level, each.days)}: forecast" for name, each in forecast.courses.items()
+    ]
     figure, axes = panels(titles, _key(run))
-    for each, (name, (days, ends, fan)) in zip(axes, fans.items(), strict=True):
-        series = observed[name]
+    for each, (name, course) in zip(axes, forecast.courses.items(), strict=True):
+        series, days, ends, fan = observations[name].series, course.days, course.end, course.fan
         if not series.is_level and usual_days(series) < days:
             series = series.summed(round(days), series.end[-1])
             # The first sum may be of a day or two, which says little of a week.
@@ -118,7 +107,7 @@ def plot_forecast(run: RunFolder, table: pd.DataFrame) -> Figure:
         series = series.rows(series.end > since)
         _, scale = draw_reports(each, clock, series, days)
         draw_fan(each, places(clock, ends), fan)
-        each.axvline(float(places(clock, ends[0] - days)), color=GREY, linewidth=0.9, linestyle=":")
+        each.axvline(float(places(clock, course.begin)), color=GREY, linewidth=0.9, linestyle=":")
         limit_height(each, fan, series.value * scale, _draw_nowcast(each, run, name, series, days))
         time_axis(each, clock, series.end[0] - clock.origin, ends[-1])
     return figure
@@ -149,7 +138,8 @@ def plot_paths(run: RunFolder) -> Figure:
 def _described(run: RunFolder, name: str) -> str:
     parameter = run.fit.model.parameters.get(name)
     unit = f" ({parameter.unit})" if parameter and parameter.unit else ""
-    unit += ", common path" * bool(run.fit.estimates[name].pool)
+    if run.fit.estimates[name].pool:
+        unit += ", common path"
     return ": ".join(filter(None, [name + unit, run.fit.meaning(name)]))
 
 
@@ -162,13 +152,13 @@ def _key(run: RunFolder) -> list[Any]:
     return [dot_key("Reported"), *([line_key("Nowcast", VERMILION), *fan[::2]] if has_nowcast(run) else fan)]
 
 
-def _draw_nowcast(axes: Axes, run: RunFolder, name: str, shown: Series, days: float) -> Floats:
+def _draw_nowcast(axes: Axes, run: RunFolder, name: Name, shown: Series, days: float) -> Floats:
     """A 95% interval for each unfinished period of `shown`, which may be sums. Gives their tops."""
     if name not in run.fit.incomplete or not has_nowcast(run):
         return np.empty(0)
-    series, counts = run.fit.series[name], completed(run.posterior, name, run.forecasting())
+    series, counts = run.fit.observations[name].series, completed(run.posterior, name, run.forecasting())
     holds = (series.end > shown.begin[:, None]) & (series.end <= shown.end[:, None])
-    late, lengths = (holds & is_unfinished(run.fit, name)).any(axis=1), shown.end - shown.begin
+    late, lengths = (holds & is_unfinished(run.fit.observations[name])).any(axis=1), shown.end - shown.begin
     fan = fan_of(holds[late] @ counts) * days / lengths[late]
     x = places(run.fit.clock, (shown.end - run.fit.clock.origin - (lengths - days) / 2)[late])
     axes.vlines(x, fan[0], fan[4], color=VERMILION, linewidth=1.4 if len(shown.end) < 60 else 0.7, zorder=2.5)
@@ -176,8 +166,8 @@ def _draw_nowcast(axes: Axes, run: RunFolder, name: str, shown: Series, days: fl
     return fan[4]
 
 
-def _title(name: str, series: Series, days: float) -> str:
-    return capital(spoken(name)) + ("" if series.is_level else f" {per_period(days)}")
+def _title(name: Name, is_level: bool, days: float) -> str:
+    return capital(spoken(str(name))) + ("" if is_level else f" {per_period(days)}")
 
 
 def draw_reports(

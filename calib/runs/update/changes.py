@@ -6,11 +6,12 @@ import numpy as np
 
 from calib.base.arrays import INTERVAL, Floats
 from calib.data.series import Series, days_text
-from calib.posterior.ahead import predicted
 from calib.posterior.forecasting.nowcast import so_far
-from calib.posterior.posterior import Posterior
+from calib.posterior.projection import project
 from calib.posterior.summary import Change, Foreseen
 from calib.problem.fit import Fit
+from calib.problem.observation.observation import Periods
+from calib.runs.store import RunFolder
 
 FORECAST_DRAWS = 2000  # Enough for a percentile.
 
@@ -18,9 +19,10 @@ Changes = dict[str, dict[str, list[Change]]]
 
 
 def changes_between(before: Fit, after: Fit) -> Changes:
-    changes = {}
-    for name, series in after.data.items():
-        old, new = _by_period(before.data.get(name, series.rows(slice(0)))), _by_period(series)
+    """Of every series that either has, by its stored name."""
+    olds, news, changes = before.data.series, after.data.series, {}
+    for name, series in (news | olds).items():
+        old, new = (_by_period(each[name]) if name in each else {} for each in (olds, news))
         rows = {
             period: Change(
                 period=days_text(*period, series.dated), before=old.get(period), after=new.get(period)
@@ -28,7 +30,7 @@ def changes_between(before: Fit, after: Fit) -> Changes:
             for period in sorted(old.keys() | new.keys())
             if old.get(period) != new.get(period)
         }
-        changes[name] = {
+        changes[str(name)] = {
             "added": [row for period, row in rows.items() if period not in old],
             "revised": [row for period, row in rows.items() if period in old and period in new],
             "gone": [row for period, row in rows.items() if period not in new],
@@ -36,18 +38,25 @@ def changes_between(before: Fit, after: Fit) -> Changes:
     return changes
 
 
-def against_forecast(parent: Posterior, after: Fit, random: np.random.Generator) -> dict[str, list[Foreseen]]:
-    """Each period after the parent's data, beside the parent's forecast of it."""
-    later, origin = {}, parent.fit.clock.origin
-    for name, series in after.ongoing.items():
-        last = parent.fit.series[name].end[-1] if name in parent.fit.series else parent.fit.horizon + origin
-        if (ahead := (series.begin >= last) & (series.end > last)).any():
-            later[name] = series.rows(ahead)
-    periods = {name: (series.begin - origin, series.end - origin) for name, series in later.items()}
-    forecasts = predicted(parent.fit, parent.draws(most=FORECAST_DRAWS), periods, random) if later else {}
-    for name in forecasts.keys() & {*after.incomplete}:
-        forecasts[name] = so_far(after, name, forecasts[name], random)
-    return {name: list(_foreseen(later[name], draws)) for name, draws in forecasts.items()}
+def against_forecast(parent: RunFolder, after: Fit) -> dict[str, list[Foreseen]]:
+    """Each period after the parent's data, beside the parent's forecast of it. A new group had none."""
+    fit, random, later, wanted = parent.fit, parent.forecasting(), {}, []
+    groups = {"", *(stratum.group for stratum in fit.strata)}
+    for name, each in after.ongoing.items():
+        last = fit.observations[name].end[-1] if name in fit.observations else fit.horizon
+        ahead = (each.begin >= last) & (each.end > last)
+        if name.group in groups and ahead.any():
+            later[name] = each.series.rows(ahead)
+            wanted.append(Periods(name, each.begin[ahead], each.end[ahead], fit.reporting[name.name]))
+    if not wanted:
+        return {}
+    projection = project(
+        fit, parent.summary.verdict, parent.posterior.draws(most=FORECAST_DRAWS), wanted, random
+    )
+    return {
+        str(name): list(_foreseen(later[name], so_far(after.observations[name], course.draws, random)))
+        for name, course in projection.courses.items()
+    }
 
 
 def _foreseen(series: Series, draws: Floats) -> Iterator[Foreseen]:

@@ -1,20 +1,21 @@
 """How R0 and the latest Rt have moved from run to run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from calib.base.findings import Finding, warning
 from calib.base.words import counted, listed
 from calib.posterior.summary import Entry
-from calib.posterior.verdict import NOT_CONVERGED
+from calib.posterior.verdict import APPROXIMATE, NOT_CONVERGED
 from calib.render.drawing import mark_one, panels
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.render.style import BLUE, VERMILION, styled
 from calib.runs.folder import SUMMARY
-from calib.runs.homes import runs_in
+from calib.runs.lookup import runs_in
 from calib.runs.record import HistoryEntry
 from calib.runs.store import RunFolder
 
@@ -26,7 +27,7 @@ def history_entry(run: RunFolder) -> HistoryEntry:
     summary = run.summary
     return HistoryEntry(
         id=run.record.id, folder=run.path.name, created=run.record.created,
-        doubted=any(doubt.stamp and doubt != NOT_CONVERGED for doubt in summary.verdict),
+        doubted=any(doubt.stamp and doubt.label != NOT_CONVERGED.label for doubt in summary.verdict),
         end=summary.end, converged=summary.converged, R0=summary.R0, Rt=summary.Rt,
     )  # fmt: skip
 
@@ -38,11 +39,10 @@ def history_result(run: RunFolder) -> Result:
             entry = history_entry(RunFolder(folder))
             entries[entry.id] = entry
     entries[run.record.id] = history_entry(run)
-    return history_of(
-        run.summary.title
-        + f" (R0{' and Rt' * bool(run.summary.whose)}{run.summary.r0_whose})" * bool(run.summary.r0_whose),
-        sorted(entries.values(), key=lambda entry: entry.created),
-    )
+    title, summary = run.summary.title, run.summary
+    if summary.r0_whose:
+        title += f" ({'R0 and Rt' if summary.whose else 'R0'}{summary.r0_whose})"
+    return history_of(title, sorted(entries.values(), key=lambda entry: entry.created))
 
 
 def history_of(title: str, entries: Sequence[HistoryEntry]) -> Result:
@@ -60,26 +60,30 @@ def history_of(title: str, entries: Sequence[HistoryEntry]) -> Result:
     ]
     table, usable = pd.DataFrame(rows), [entry for entry in entries if entry.converged]
     conclusions = [sentence for name in names if (sentence := _movement(usable, name))]
-    doubts = {
-        "Do not use the numbers of {}, which did not converge.": [
-            each for each in entries if not each.converged
-        ],
-        "The posterior was not sampled in {}, so any intervals are approximate.": [
-            each for each in usable if each.R0 and each.R0.median and not each.R0.r_hat
-        ],
-        "The results of {} are doubtful. `calib show` gives the reasons.": [
-            each for each in usable if each.doubted
-        ],
-    }
-    warnings = [form.format(listed(each.folder for each in found)) for form, found in doubts.items() if found]
+    findings, caption = [*_doubts(entries)], "Each run's median and 95% interval."
+    if len(usable) < len(entries):
+        caption += " A cross marks a run that did not converge."
     chart = Chart(
-        "Each run's median and 95% interval."
-        + " A cross marks a run that did not converge." * (usable != entries),
+        caption,
         f"{listed(names or ['Nothing'])} in each of {len(entries)} runs. {' '.join(conclusions)}",
         partial(_plot, table, names),
     )
     title, charts = f"{title}: {counted(len(entries), 'run')}", {"history": chart} if names else {}
-    return Result(title, table, conclusions, warnings, {}, entries[-1].converged, charts)
+    return result_of(title, table, conclusions, findings, {}, entries[-1].converged, charts)
+
+
+def _doubts(entries: Sequence[HistoryEntry]) -> Iterator[Finding]:
+    usable = [each for each in entries if each.converged]
+    if runs := [each.folder for each in entries if not each.converged]:
+        yield NOT_CONVERGED.found(
+            f"Do not use the numbers of {listed(runs)}, which did not converge.", runs=runs
+        )
+    if runs := [each.folder for each in usable if each.R0 and each.R0.median and not each.R0.r_hat]:
+        statement = f"The posterior was not sampled in {listed(runs)}, so any intervals are approximate."
+        yield APPROXIMATE.found(statement, runs=runs)
+    if runs := [each.folder for each in usable if each.doubted]:
+        statement = f"The results of {listed(runs)} are doubtful."
+        yield warning("doubtful runs", statement, "`calib show` gives the reasons.", runs=runs)
 
 
 def _with_interval(entry: HistoryEntry, name: str) -> Entry | None:

@@ -2,25 +2,25 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from calib.base import tomlfile
 from calib.base.clock import Day
-from calib.base.errors import ON_COMMAND_LINE, InputError, TrustWarning, argument, listing
+from calib.base.errors import Fault, TrustWarning, listing, refusal, warn
+from calib.base.findings import warning
 from calib.base.progress import Progress
+from calib.base.voices import Option
 from calib.data.download import download
 from calib.data.sources.catalogue import entry_named
 from calib.data.sources.editions import is_address
 from calib.inference.mcmc.proposal_tuning import LEAST_THIN
 from calib.inference.mcmc.starting import Earlier
 from calib.posterior.summary import Headlines, Parent, Update
-from calib.problem.data import with_data
 from calib.problem.fit import Fit
-from calib.problem.observation.survey import spread_name
-from calib.problem.overrides import with_start
+from calib.problem.load_data import load_data
+from calib.problem.spec import with_start
 from calib.runs.store import RunFolder
 from calib.runs.update.changes import against_forecast, changes_between
 from calib.runs.update.history import history_entry
@@ -31,36 +31,49 @@ DRAWS_TO_SPARE = 1.8  # A parent with this many times the ESS asked for was thin
 def reread(fit: Fit, until: Day | None, data: Any, fetch: bool, progress: Progress) -> Fit:
     """The run's own fit and model, with the data as they are now. The run's `until` does not carry over."""
     _warn_if_edited(fit)
-    before = fit.data
-    fit = replace(fit, overrides=replace(fit.overrides, until=None)).override(until=until, data=data)
-    sources = [fit.sources(name) for name in fit.entries]
+    before = fit.data.series
+    fit = Fit(fit.spec.overridden(until=None)).override(until=until, data=data)
+    sources = [fit.spec.sources(name) for name in fit.spec.entries]
     if any(source is None for source in sources):
-        problem = "this run was fitted to a DataFrame, which cannot be read again. Give the new data."
-        raise InputError(problem, place=argument("data"))
+        raise refusal(
+            Fault.MISSING,
+            "this run was fitted to a DataFrame, which cannot be read again.",
+            "Give the new data.",
+            place=Option("data"),
+        )
     if fetch:
         _download([one for each in sources for one in listing(each) if isinstance(one, str)], progress)
-    return with_data(fit, before)
+    return load_data(fit, before)
 
 
 def same_data(before: Fit, after: Fit) -> bool:
-    names = [*map(spread_name, after.series)]
-    spreads = [
-        [fit.inputs[name].value.tolist() for name in names if name in fit.inputs] for fit in (before, after)
-    ]
+    def spreads(fit: Fit) -> list[list[float]]:
+        return [
+            each.survey_spread.tolist()
+            for each in fit.observations.values()
+            if each.survey_spread is not None
+        ]
+
     changes = changes_between(before, after).values()
-    return spreads[0] == spreads[1] and not any(rows for each in changes for rows in each.values())
+    return spreads(before) == spreads(after) and not any(rows for each in changes for rows in each.values())
 
 
 def check_not_only_new(before: Fit, after: Fit) -> None:
     """A file of the latest rows alone would silently take the place of the whole series."""
-    for name, old in before.data.items():
-        new = after.data.get(name, old)
-        if (lost := int((old.end < new.end[0]).sum())) > len(old.end) / 2:
-            both = "--data OLD --data NEW" if ON_COMMAND_LINE.get() else "`data=[old, new]`"
-            raise InputError(
-                f"lacks the first {lost} of the run's {len(old.end)} periods. An update needs the whole "
-                f"series: add the new rows to the old file, or give both, as {both}.",
-                new.label,
+    for name, old in before.data.series.items():
+        new = after.data.series.get(name, old)
+        lost = int((old.end < new.end[0]).sum())
+        if lost > len(old.end) / 2:
+            raise refusal(
+                "only new rows",
+                f"lacks the first {lost} of the run's {len(old.end)} periods.",
+                (
+                    "An update needs the whole series: add the new rows to the old file, or give both, as ",
+                    Option("data", ["OLD", "NEW"]),
+                    ".",
+                ),
+                source=new.label,
+                periods=lost,
             )
 
 
@@ -72,7 +85,7 @@ def lineage(parent: RunFolder, fit: Fit) -> dict[str, Any]:
             id=parent.record.id, folder=parent.path.name, end=summary.end, converged=summary.converged
         ),
         changes=changes_between(parent.fit, fit),
-        forecast=against_forecast(parent.posterior, fit, parent.forecasting()),
+        forecast=against_forecast(parent, fit),
         before=Headlines(R0=summary.R0, Rt=summary.Rt, parameters=summary.parameters),
     )
     return {"update": update, "history": [*parent.record.history, history_entry(parent)]}
@@ -100,20 +113,28 @@ def earlier_from(parent: RunFolder, fit: Fit) -> Earlier | None:
 def _download(names: list[str], progress: Progress) -> None:
     remote = [one for one in names if is_address(one) or ((entry := entry_named(one)) and not entry.embedded)]
     if not remote:
-        warnings.warn("No source of this run can be downloaded. They were read again.", TrustWarning, 4)
+        statement = "No source of this run can be downloaded. They were read again."
+        warn(warning("nothing to download", statement), stacklevel=4)
     for name in dict.fromkeys(remote):
         if message := download(name, progress=progress).message:
             warnings.warn(message, TrustWarning, stacklevel=4)
 
 
 def _warn_if_edited(fit: Fit) -> None:
-    files = ((fit.origin, fit.text, fit.overrides.start), (fit.file.model, fit.model.text, None))
-    for path, used, start in files if fit.path else ():
+    spec = fit.spec
+    if spec.path is None:
+        return
+    for path, used, start in (
+        (spec.origin, spec.text, spec.overrides.start),
+        (fit.file.model, spec.model_text, None),
+    ):
         with suppress(ValueError):  # It is gone, or is no longer TOML.
-            if with_start(tomlfile.read_text(fit.folder / path), start, fit.uses_time) != used:
-                warnings.warn(
+            if with_start(tomlfile.read_text(spec.folder / path), start, fit.uses_time) != used:
+                statement = (
                     f"{path} has been edited since this run. An update keeps the run's own copy, so that "
-                    "before and after can be compared. To use the edits, run `calib fit`.",
-                    TrustWarning,
+                    "before and after can be compared."
+                )
+                warn(
+                    warning("edited file", statement, "To use the edits, run `calib fit`.", file=path),
                     stacklevel=4,
                 )

@@ -16,8 +16,9 @@ from calib.base.seeds import FORECASTING, stream
 from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS, LEAST_THIN
 from calib.inference.mcmc.starting import Earlier
 from calib.posterior.estimation import estimate
+from calib.posterior.forecasting.ensemble import forecast
+from calib.posterior.forecasting.hub import target_of
 from calib.posterior.forecasting.nowcast import likeliest
-from calib.posterior.forecasting.table import by_series, forecast_table
 from calib.problem.fit import Fit
 from calib.problem.problem import Problem
 from calib.studies.batch.jobs import fingerprint
@@ -41,6 +42,8 @@ class Refit:
 
 @dataclass(frozen=True)
 class Forecast:
+    """A projection's quantiles, as they are kept on disk."""
+
     converged: bool
     rows: list[dict[str, Any]]  # One for each series and horizon, in plain values.
     counts: dict[str, list[float]]  # Each series, with its nowcast in place of incomplete counts.
@@ -89,24 +92,18 @@ def _forecast(refit: Refit, earlier: Earlier | None) -> tuple[Forecast, Earlier 
     fit = refit.fit
     start = earlier if earlier and earlier.draws.keys() == fit.estimates.keys() else None
     posterior, summary = estimate(Problem(fit), refit.seed, refit.method, cores=1, start=start)
-    table = forecast_table(posterior, refit.weeks, stream(refit.seed, FORECASTING))
-    rows = []
-    for name, own in by_series(table).items():
-        for horizon, part in own.groupby("horizon") if name in fit.ongoing else ():
-            first = part.iloc[0]
-            since, end = (fit.clock.end_of(first[key]) for key in ("reference_date", "target_end_date"))
-            row = {
-                "series": name,
-                "target": first["target"],
-                "horizon": int(horizon),
-                "since": since,
-                "end": end,
-            }
-            rows.append(row | {"quantiles": part["value"].tolist()})
+    projection = forecast(posterior, summary.verdict, refit.weeks, stream(refit.seed, FORECASTING))
+    rows = [
+        {"series": str(name), "target": target_of(course), "horizon": horizon, "since": projection.since}
+        | {"end": float(end), "quantiles": quantiles.tolist()}
+        for name, course in projection.courses.items()
+        if name in fit.ongoing
+        for horizon, (end, quantiles) in enumerate(zip(course.end, course.quantiles, strict=True), 1)
+    ]
     sampler = summary.sampler
     tuning = (sampler.thin, np.array(sampler.stride_chances)) if sampler else (LEAST_THIN, EVEN_WEIGHTS)
     is_sound = summary.converged and summary.has_intervals and len(summary.contenders) <= 1
     handed = Earlier(posterior.draws(), posterior.log_likelihood, *tuning, is_near=True) if is_sound else None
     random = stream(refit.seed, FORECASTING)
-    counts = {name: likeliest(posterior, name, random).tolist() for name in fit.ongoing}
+    counts = {str(name): likeliest(posterior, name, random).tolist() for name in fit.ongoing}
     return Forecast(summary.converged, rows, counts), handed

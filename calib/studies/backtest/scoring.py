@@ -4,7 +4,7 @@ import numpy as np
 import scoringrules
 
 from calib.base.arrays import Bools, Floats
-from calib.posterior.forecasting.baseline import QUANTILES
+from calib.posterior.projection import QUANTILES
 
 
 def weighted_interval_score(observed: Floats, quantiles: Floats) -> Floats:

@@ -9,17 +9,29 @@ import pandas as pd
 
 from calib.base.arrays import FAN
 from calib.base.clock import Day
-from calib.base.errors import InputError, argument, check_options, check_whole, listing, located
+from calib.base.errors import (
+    Fault,
+    InputError,
+    check_options,
+    check_whole,
+    listing,
+    located,
+    refusal,
+)
 from calib.base.files import Location
+from calib.base.findings import Finding, Severity
 from calib.base.progress import Progress, progress_bar
 from calib.base.seeds import DEFAULT_SEED
+from calib.base.voices import Option
 from calib.posterior.estimation import check_method
-from calib.posterior.forecasting.baseline import FEWEST_CHANGES, QUANTILES, baseline
-from calib.posterior.forecasting.table import MOST_WEEKS, hub_days, location_of
-from calib.posterior.rhythm import reported, rhythm_of
+from calib.posterior.forecasting.baseline import FEWEST_CHANGES, baseline
+from calib.posterior.forecasting.ensemble import MOST_WEEKS, check_ongoing
+from calib.posterior.forecasting.hub import hub_days, location_of
+from calib.posterior.projection import QUANTILES
+from calib.posterior.reporting_interval import reported, reporting_interval_of
 from calib.posterior.summary import MCMC
-from calib.problem.data import with_data
 from calib.problem.fit import Fit
+from calib.problem.load_data import load_data
 from calib.problem.read import FitSource, gather
 from calib.problem.schema import ALL
 from calib.render.result import Result
@@ -80,27 +92,36 @@ def backtest(
     with progress_bar(progress) as advance:
         advance("Reading the data", 0, None)
         if (places or all_places) and (place or population):
-            problem = (
-                f"is for one place. With several, give {argument('places')} and {argument('populations')}."
+            raise refusal(
+                Fault.CONFLICT,
+                (
+                    "is for one place. With several, give ",
+                    Option("places"),
+                    " and ",
+                    Option("populations"),
+                    ".",
+                ),
+                place=Option("place" if place else "population"),
             )
-            raise InputError(problem, place=argument("place" if place else "population"))
         wholes, skipped = [], []
         if places or all_places:
             chosen = None if all_places else listing(places)
             for job in plan([fit], chosen, [seed], populations or {}, True, until=until, data=data):
                 try:
-                    if isinstance(job.fit, str):
+                    if isinstance(job.fit, Finding):
                         raise InputError(job.fit)
                     wholes.append(_prepared(job.fit, first, every, weeks))
                 except InputError as error:
-                    skipped.append(f"{job.place} is left out: {error.problem}")
+                    reason = replace(error.finding, source=None, place=None, severity=Severity.WARNING)
+                    skipped.append(reason.introduced(f"{job.place} is left out: "))
             if not wholes:
-                raise InputError(f"no place can be backtested. {skipped[0]}", place=argument("places"))
+                reason = replace(skipped[0], severity=Severity.ERROR)
+                raise InputError(reason.introduced("no place can be backtested. "), place=Option("places"))
         else:
             one = gather(fit, until=until, data=data, place=place, population=population)
             wholes.append(_prepared(one, first, every, weeks))
         clock = wholes[0][0].clock
-        with located(None, argument("split")):
+        with located(None, Option("split")):
             boundary = None if split is None else clock.moments(np.array([clock.beginning_of(split)]))[0]
         refits = [
             [Refit(each, int(seed), method, int(weeks)) for each in known.values()] for _, known, _ in wholes
@@ -116,22 +137,24 @@ def backtest(
             if folder and (sentence := record_sentence(scores[-1][0], method != MCMC)):
                 keep_track_record(whole, sentence)
     if not scores:
-        raise InputError(
-            f"no origin could be fitted. The last: {origins[-1]['failure'].iloc[-1]}", whole.origin
+        raise refusal(
+            Fault.UNSOLVABLE,
+            f"no origin could be fitted. The last: {origins[-1]['failure'].iloc[-1]}",
+            source=whole.spec.origin,
         )
     scored, hub, tried = (
         pd.concat(each, ignore_index=True) for each in (*zip(*scores, strict=True), origins)
     )
-    return backtest_result(whole.title, scored, hub, tried, boundary, method != MCMC, skipped)
+    return backtest_result(whole.spec.title, scored, hub, tried, boundary, method != MCMC, skipped)
 
 
 def _prepared(
     fit: Fit, first: Day | None, every: int, weeks: int
 ) -> tuple[Fit, dict[float, Fit], dict[float, Outcome]]:
     """The fit with the reports to score against, its data at each origin, and the origins that have none."""
-    if not fit.ongoing:
-        raise InputError("has only surveys, which cannot be forecast. Add a series of counts.", fit.origin)
-    whole = with_data(fit, hindsight=True) if any(each.arrivals for each in fit.series.values()) else fit
+    check_ongoing(fit)
+    has_report_dates = any(each.series.arrivals for each in fit.observations.values())
+    whole = load_data(fit, hindsight=True) if has_report_dates else fit
     return whole, *_known_at(whole, _origins(whole, first, every, weeks))
 
 
@@ -141,33 +164,36 @@ def _origins_table(whole: Fit, outcomes: dict[float, Outcome]) -> pd.DataFrame:
             "origin": whole.clock.last_days(np.array(list(outcomes))),
             "converged": [isinstance(each, Forecast) and each.converged for each in outcomes.values()],
             "failure": [each.message if isinstance(each, Failure) else "" for each in outcomes.values()],
-            "place": ALL if whole.groups else leading(whole).place or whole.name,
+            "place": ALL if whole.groups else leading(whole).series.place or whole.spec.name,
         }
     )
 
 
 def _origins(whole: Fit, first: Day | None, every: int, weeks: int) -> list[float]:
     """The times up to which each refit sees data. Each leaves at least a week to score."""
-    clock, series = whole.clock, leading(whole)
+    clock, series = whole.clock, leading(whole).series
     ends, last = series.end - clock.origin, whole.horizon - 7
     if first is None:
-        period = int(rhythm_of(whole, next(iter(whole.ongoing))).days // 7)  # In whole weeks.
+        period = int(reporting_interval_of(whole, next(iter(whole.ongoing))).days // 7)  # In whole weeks.
         least = max(LEAST_WEEKS, weeks + FEWEST_CHANGES, period * (FEWEST_CHANGES + 1))
         ready = ends[(series.end - series.begin[0] >= 7 * least) & (ends <= last)]
         if not len(ready):
-            raise InputError(
+            raise refusal(
+                Fault.UNSUITED,
                 f"has under {least + max(period, 1)} weeks of data: {least} to begin from, and a period to "
-                f"score. Use a longer series, or begin sooner with {argument('first')}.",
-                whole.origin,
+                "score.",
+                ("Use a longer series, or begin sooner with ", Option("first"), "."),
+                source=whole.spec.origin,
             )
         begin = ready[0]
     else:
-        with located(None, argument("first")):
+        with located(None, Option("first")):
             begin = clock.end_of(first)
             if not ends[0] <= begin <= last:
-                raise InputError(
+                raise refusal(
+                    Fault.OUT_OF_RANGE,
                     f"should lie in the data, which run from {clock.last_day(ends[0])} to "
-                    f"{clock.last_day(whole.horizon)}, and at least a week before their end."
+                    f"{clock.last_day(whole.horizon)}, and at least a week before their end.",
                 )
     return np.arange(begin, last + 1e-6, every).tolist()
 
@@ -181,7 +207,7 @@ def _known_at(whole: Fit, origins: list[float]) -> tuple[dict[float, Fit], dict[
     failed: dict[float, Outcome] = {}
     for origin in origins:
         try:
-            fit = with_data(whole.override(until=whole.clock.typed(origin - whole.clock.dated)))
+            fit = load_data(whole.override(until=whole.clock.typed(origin - whole.clock.dated)))
             known.setdefault(fit.horizon, fit)
         except InputError as error:
             failed[origin] = Failure(error.finding)
@@ -190,21 +216,26 @@ def _known_at(whole: Fit, origins: list[float]) -> tuple[dict[float, Fit], dict[
 
 def _scored(whole: Fit, made: list[tuple[Fit, Forecast]]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each forecast whose period is in the data, and all their quantiles in the hubs' format."""
-    clock, rows, simple, final = whole.clock, [], [], dict(whole.series)
-    for name in whole.incomplete:
-        final[name] = final[name].rows(whole.shares_in(name) > NEARLY_WHOLE)
+    clock, rows, simple = whole.clock, [], []
+    final = {name: each.series.rows(each.shares_in > NEARLY_WHOLE) for name, each in whole.ongoing.items()}
+    names = {str(name): name for name in final}
     for fit, forecast in made:
         for row in forecast.rows:
-            name, end = row["series"], row["end"] + clock.origin
-            if end <= whole.series[name].end[-1]:
-                days = rhythm_of(fit, name).days
-                known = replace(fit.series[name], value=np.array(forecast.counts[name]))
+            name, end = names.get(row["series"]), row["end"] + clock.origin
+            if name and row["end"] <= whole.observations[name].end[-1]:
+                days = reporting_interval_of(fit, name).days
+                known = replace(fit.observations[name].series, value=np.array(forecast.counts[row["series"]]))
                 observed = reported(final[name], end, days)
                 rows.append(row | {"at": fit.horizon, "converged": forecast.converged, "observed": observed})
                 # A series that lags behind the others has further to go than its horizon.
                 simple.append(baseline(known, days, max(row["horizon"], round((end - known.end[-1]) / days))))
     if not rows:
-        raise InputError("no whole period follows it. Choose an earlier date.", place=argument("first"))
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            "no whole period follows it.",
+            "Choose an earlier date.",
+            place=Option("first"),
+        )
     frame = pd.DataFrame(rows)
     observed, quantiles = frame["observed"].to_numpy(), np.array(frame["quantiles"].tolist())
     scores = pd.DataFrame(
@@ -222,8 +253,8 @@ def _scored(whole: Fit, made: list[tuple[Fit, Forecast]]) -> tuple[pd.DataFrame,
             scores[f"{prefix}log_wis"] = score(np.log1p(observed), np.log1p(values))
         for share in (50, 95):
             scores[f"{prefix}in_{share}"] = covers(observed, values, share / 100)
-    locations = [location_of(whole, name) for name in frame["series"]]
-    scores["place"] = locations if whole.groups else leading(whole).place or whole.name
+    locations = [location_of(whole, names[label]) for label in frame["series"]]
+    scores["place"] = locations if whole.groups else leading(whole).series.place or whole.spec.name
     hub = scores[["target", "horizon"]].assign(
         target_end_date=hub_days(clock, frame["end"].to_numpy()),
         location=locations,

@@ -1,13 +1,17 @@
 """What a backtest found: its scores by horizon, and what to make of them."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from calib.base.errors import InputError, argument
+from calib.base.errors import Fault, refusal
+from calib.base.findings import Finding, warning
+from calib.base.voices import Option
 from calib.base.words import counted
-from calib.render.result import Chart, Result
+from calib.posterior.verdict import APPROXIMATE, NOT_CONVERGED
+from calib.render.result import Chart, Result, result_of
 from calib.render.text import cell_text
 from calib.studies.backtest.plots import plot_forecasts, plot_scores
 
@@ -32,44 +36,27 @@ def backtest_result(
     origins: pd.DataFrame,
     split: Any,
     approximate: bool,
-    skipped: list[str],
+    skipped: list[Finding],
 ) -> Result:
     """`scores` has a row for each forecast. One that lacks either score counts for neither side."""
     usable = scores.dropna(subset=["wis", "baseline_wis"]).reset_index(drop=True)
     if usable.empty:
-        raise InputError(
-            "no forecast could be scored: the baseline needs earlier weeks, and the score a whole "
-            "report after the origin. Choose a later date, or a series with regular reports.",
-            place=argument("first"),
+        raise refusal(
+            Fault.UNSUITED,
+            "no forecast could be scored: the baseline needs earlier weeks, and the score a whole report "
+            "after the origin.",
+            "Choose a later date, or a series with regular reports.",
+            place=Option("first"),
         )
     table = _table(usable, split)
     totals = table[table["horizon"] == "all"]
-    warnings = (
-        skipped
-        + _fit_warnings(origins)
-        + [
-            f"{_subject(row)}: the coverage of the 95% intervals is only {row.cover_95:.0%}, so they are too "
-            "narrow. Try a larger `step_sd`, or closer knots."
-            for row in totals.itertuples()
-            if row.cover_95 < LEAST_COVERAGE
-        ]
-    )
-    if left_out := len(scores) - len(usable):
-        warnings.append(
-            f"{left_out} of {len(scores)} forecasts are not scored, as their period's reports are missing or "
-            "incomplete, or the baseline had too few weeks to go on."
-        )
-    if usable["origin"].nunique() < FEW_ORIGINS:
-        warnings.append(f"With under {FEW_ORIGINS} origins, these scores may be due to chance.")
-    if approximate:
-        warnings.append(f"These forecasts are approximate, from best fits. Leave out {argument('method')}.")
+    findings = [*skipped, *_fit_warnings(origins), *_score_warnings(totals, scores, usable, approximate)]
     first, last = map(cell_text, origins["origin"].agg(["min", "max"]))
-    places = _by_place(usable)
+    places, count = _by_place(usable), usable["place"].nunique()
     conclusions = [
         # The whole comes first, and the early weeks, on which settings are chosen, last.
         *map(_sentence, totals[::-1].sort_values("target", kind="stable").itertuples()),
-        *[f"The table is of {usable['place'].nunique()} places together. `places` has each."]
-        * (usable["place"].nunique() > 1),
+        *([f"The table is of {count} places together. `places` has each."] if count > 1 else []),
         f"{len(origins)} origins, from {first} to {last}; {origins['converged'].sum()} converged.",
         "`wis` is the mean weighted interval score, and lower is better. `ratio` is `wis` over the "
         "baseline's, and `log_ratio` is that for log(1 + count). `cover_50` and `cover_95` are the coverage: "
@@ -77,8 +64,8 @@ def backtest_result(
     ]
     details = {"origins": origins, "scores": usable, "forecasts": hub, "places": places}
     converged = bool(origins["converged"].all())
-    return Result(
-        f"Backtest: {title}", table, conclusions, warnings, details, converged, _charts(usable, split)
+    return result_of(
+        f"Backtest: {title}", table, conclusions, findings, details, converged, _charts(usable, split)
     )
 
 
@@ -119,8 +106,8 @@ def record_sentence(scores: pd.DataFrame, approximate: bool) -> str:
         return ""
     table, (first, last) = _table(usable, None), map(cell_text, usable["origin"].agg(["min", "max"]))
     found = " ".join(map(_sentence, table[table["horizon"] == "all"].itertuples()))
-    origins, how = usable["origin"].nunique(), " by least squares" * approximate
-    chance = " So few origins leave much to chance." * (origins < FEW_ORIGINS)
+    origins, how = usable["origin"].nunique(), " by least squares" if approximate else ""
+    chance = " So few origins leave much to chance." if origins < FEW_ORIGINS else ""
     return (
         f"This fit was backtested{how} from {counted(origins, 'origin')}, {first} to {last}. {found}{chance}"
     )
@@ -146,29 +133,56 @@ def _sentence(row: Any) -> str:
     )
 
 
-def _fit_warnings(origins: pd.DataFrame) -> list[str]:
-    failed, warnings = origins["failure"] != "", []
-    if len(days := origins["origin"][~origins["converged"] & ~failed]):
-        warnings.append(
-            f"{len(days)} of {len(origins)} origins did not converge: {', '.join(map(cell_text, days))}. "
-            "They are scored, since leaving out hard weeks would make the model look better. "
-            "Raise `budget` under [sampler]."
+def _fit_warnings(origins: pd.DataFrame) -> Iterator[Finding]:
+    failed = origins["failure"] != ""
+    if days := [*map(cell_text, origins["origin"][~origins["converged"] & ~failed])]:
+        yield NOT_CONVERGED.found(
+            f"{len(days)} of {len(origins)} origins did not converge: {', '.join(days)}. They are scored, "
+            "since leaving out hard weeks would make the model look better.",
+            "Raise `budget` under [sampler].",
+            origins=days,
         )
-    if len(days := origins["origin"][failed]):
-        warnings.append(
+    if days := [*map(cell_text, origins["origin"][failed])]:
+        statement = (
             f"{len(days)} of {len(origins)} origins could not be fitted, and are not scored: "
-            f"{', '.join(map(cell_text, days))}. The first: {origins['failure'][failed].iloc[0]}"
+            f"{', '.join(days)}. The first: {origins['failure'][failed].iloc[0]}"
         )
-    return warnings
+        yield warning("failed origins", statement, origins=days)
+
+
+def _score_warnings(
+    totals: pd.DataFrame, scores: pd.DataFrame, usable: pd.DataFrame, approximate: bool
+) -> Iterator[Finding]:
+    for row in totals.itertuples():
+        if row.cover_95 < LEAST_COVERAGE:
+            statement = (
+                f"{_subject(row)}: the coverage of the 95% intervals is only {row.cover_95:.0%}, so they "
+                "are too narrow."
+            )
+            yield warning(
+                "low coverage", statement, "Try a larger `step_sd`, or closer knots.", coverage=row.cover_95
+            )
+    if left_out := len(scores) - len(usable):
+        statement = (
+            f"{left_out} of {len(scores)} forecasts are not scored, as their period's reports are missing "
+            "or incomplete, or the baseline had too few weeks to go on."
+        )
+        yield warning("not scored", statement, count=left_out)
+    if usable["origin"].nunique() < FEW_ORIGINS:
+        yield warning("few origins", f"With under {FEW_ORIGINS} origins, these scores may be due to chance.")
+    if approximate:
+        yield APPROXIMATE.found(
+            "These forecasts are approximate, from best fits.", ("Leave out ", Option("method"), ".")
+        )
 
 
 def _charts(scores: pd.DataFrame, split: Any) -> dict[str, Chart]:
     charts, largest = {}, scores.groupby("place")["observed"].sum().idxmax()
-    several = scores["place"].nunique() > 1
+    where = f" in {largest}" if scores["place"].nunique() > 1 else ""
     for index, (target, part) in enumerate(scores.groupby("target", sort=False)):
         suffix = f"-{str(target).split()[-1]}" if index else ""
         charts[f"forecasts{suffix}"] = Chart(
-            f"Forecasts of {target}{f' in {largest}' * several}, and the reports",
+            f"Forecasts of {target}{where}, and the reports",
             "For each horizon, the forecasts' medians and intervals over time, with the reports as dots.",
             partial(plot_forecasts, part[part["place"] == largest], split),
         )

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from calib.base.clock import Day
-from calib.base.errors import InputError, argument, check_options, listing
+from calib.base.errors import Fault, InputError, check_options, listing, refusal
 from calib.base.files import Location, move, write
+from calib.base.findings import Finding
 from calib.base.progress import Progress, progress_bar
 from calib.base.seeds import DEFAULT_SEED
+from calib.base.voices import Option
 from calib.posterior.estimation import estimate
 from calib.posterior.summary import MCMC
 from calib.problem.fit import Fit
@@ -65,11 +67,16 @@ def batch(
     """
     fits, places, seeds = listing(fits), listing(places), list(dict.fromkeys(listing(seeds)))
     if not (fits and seeds):
-        raise InputError("a batch needs at least one fit and one seed.")
+        raise refusal(Fault.MISSING, "a batch needs at least one fit and one seed.")
     if places and all_places:
-        raise InputError(f"cannot go with {argument('all_places')}. Remove one.", place=argument("places"))
+        raise refusal(
+            Fault.CONFLICT,
+            ("cannot go with ", Option("all_places"), "."),
+            "Remove one.",
+            place=Option("places"),
+        )
     if not all(isinstance(place, str) and place.strip() for place in places):
-        raise InputError("should be the name of a place.", place=argument("places"))
+        raise refusal(Fault.MALFORMED, "should be the name of a place.", place=Option("places"))
     for seed in seeds:
         check_options(seed, cores)
     with progress_bar(progress) as advance:
@@ -95,10 +102,9 @@ def batch(
 def _found(job: Job, root: Path) -> Member:
     """The job's finished run, or else the folder that it will have. A damaged run is passed over."""
     member = Member(job.name, job.place, job.seed)
-    if isinstance(job.fit, str):
+    if isinstance(job.fit, Finding):
         return replace(member, failure=job.fit)
-    series, home = leading(job.fit), root / job.fit.name
-    member = replace(member, count=series.value.max() if series.is_level else series.value.sum())
+    member, home = replace(member, count=leading(job.fit).size), root / job.fit.spec.name
     name = f"seed-{job.seed}-{fingerprint(job.fit)}"
     for attempt in itertools.count(1):
         folder = home / (name if attempt == 1 else f"{name}-{attempt}")
@@ -128,7 +134,7 @@ def _fit(task: tuple[Fit, Record]) -> dict[str, bytes]:
 def _stored(member: Member, answer: dict[str, bytes] | Failure, root: Path) -> Member:
     """The run appears whole or not at all."""
     if isinstance(answer, Failure):
-        return replace(member, folder=None, failure=answer.message)
+        return replace(member, folder=None, failure=answer.finding)
     assert member.folder is not None
     scratch = root / f".writing-{uuid.uuid4().hex[:8]}"
     try:

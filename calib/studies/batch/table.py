@@ -3,19 +3,20 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from calib.base.findings import Finding, Severity, warning
 from calib.base.words import counted, figure
 from calib.posterior.summary import Entry, Summary
-from calib.posterior.verdict import doubt_warnings
+from calib.posterior.verdict import doubts_among
 from calib.posterior.words import whose_warnings
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.studies.batch.plots import plot_forest
 
 FAILED, NO_R0 = "failed", "no R0"
@@ -32,7 +33,7 @@ class Member:
     count: float = math.nan  # Of the first series: the total of counts, or the highest level.
     folder: Path | None = None
     summary: Summary | None = None
-    failure: str = ""
+    failure: Finding | None = None
     reused: bool = False
     supersedes: bool = False  # Whether it has an earlier run that no longer serves.
 
@@ -62,28 +63,36 @@ def batch_result(members: Sequence[Member], own_start: bool) -> Result:
         parts = {"place": member.place, "fit": member.fit, "seed": f"seed {member.seed}"}
         return " ".join(parts[key] for key in varying).strip()
 
-    warnings = [f"{name(each)} failed: {each.failure}" for each in members if each.note == FAILED]
-    warnings += doubt_warnings((name(each), each.summary.verdict) for each in members if each.summary)
-    warnings += [
-        f"{name(first)} and {name(second)} differ in R0 by more than Monte Carlo error, so use neither. "
-        "Look for separate modes in their pairs plots."
-        for first, second in itertools.combinations(members, 2)
-        if (first.fit, first.place) == (second.fit, second.place) and _disagree(first.r0, second.r0)
-    ]
-    if others := sum(bool(each.summary and each.summary.warnings) for each in members if not each.note):
-        warnings.append(f"Of the fits with no note, {others} had lesser warnings. `calib show` gives them.")
-    warnings += whose_warnings((name(each), each.summary) for each in members if each.summary)
     start = "Each place's window starts at its first cases, and R0 is for that day (`start`)."
     alt = "R0 for each place, as a median with its 95% interval. The table has the same numbers."
-    return Result(
+    return result_of(
         f"R0 from a batch of {counted(len(members), 'fit')}",
         table,
         [_range_sentence(members, name), *([start] if own_start else []), _work_sentence(members)],
-        warnings,
+        [*_findings(members, name)],
         {"runs": rows[["place", "fit", "seed", "folder", "warnings"]]},
         all(each.summary and each.summary.converged for each in members),
         {"r0": Chart("R0 by place", alt, partial(plot_forest, table))},
     )
+
+
+def _findings(members: Sequence[Member], name: Callable[[Member], str]) -> Iterator[Finding]:
+    for each in members:
+        if each.failure:
+            yield replace(each.failure.introduced(f"{name(each)} failed: "), severity=Severity.WARNING)
+    yield from doubts_among((name(each), each.summary.verdict) for each in members if each.summary)
+    for first, second in itertools.combinations(members, 2):
+        if (first.fit, first.place) == (second.fit, second.place) and _disagree(first.r0, second.r0):
+            statement = (
+                f"{name(first)} and {name(second)} differ in R0 by more than Monte Carlo error, so use "
+                "neither."
+            )
+            remedy = "Look for separate modes in their pairs plots."
+            yield warning("seeds disagree", statement, remedy, runs=[name(first), name(second)])
+    if runs := [name(each) for each in members if not each.note and each.summary and each.summary.warnings]:
+        statement = f"Of the fits with no note, {len(runs)} had lesser warnings."
+        yield warning("lesser warnings", statement, "`calib show` gives them.", runs=runs)
+    yield from whose_warnings((name(each), each.summary) for each in members if each.summary)
 
 
 def _range_sentence(members: Sequence[Member], name: Callable[[Member], str]) -> str:
@@ -97,7 +106,7 @@ def _range_sentence(members: Sequence[Member], name: Callable[[Member], str]) ->
     return (
         f"Among the {len(sound)} fits with no note, R0 runs from {low} to {high}. "
         "`lower` and `upper` bound its 95% credible interval."
-        f"{' The intervals all overlap, so do not read the order as a ranking.' * overlap}"
+        f"{' The intervals all overlap, so do not read the order as a ranking.' if overlap else ''}"
     )
 
 
@@ -118,7 +127,7 @@ def _row(member: Member) -> dict[str, Any]:
         "place": member.place, "fit": member.fit, "seed": member.seed, "start": summary and summary.start,
         "count": member.count, "R0": r0.median, "lower": r0.lower, "upper": r0.upper, "note": member.note,
         "folder": member.folder and str(member.folder),
-        "warnings": " ".join(summary.warnings) if summary else member.failure,
+        "warnings": " ".join(summary.warnings) if summary else str(member.failure),
     }  # fmt: skip
 
 

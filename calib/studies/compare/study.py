@@ -1,7 +1,7 @@
 """`calib.compare`: rank runs on the same observations."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import INTERVAL
-from calib.base.errors import InputError, argument, listing
+from calib.base.errors import Fault, InputError, listing, refusal
 from calib.base.files import Location
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
+from calib.base.voices import Option
 from calib.base.words import figure, listed, spread
 from calib.data.series import Series, count_text, days_text
 from calib.posterior.summary import MCMC
-from calib.posterior.verdict import NOT_CONVERGED, doubt_warnings
+from calib.posterior.verdict import NOT_CONVERGED, doubts_among
 from calib.posterior.words import whose_warnings
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.runs.run import Run, folder_of
 from calib.runs.store import RunFolder
 from calib.studies.compare.cross_validation import (
@@ -59,11 +62,11 @@ def compare(*runs: Location | Run | Iterable[Location | Run]) -> Result:
     weights = stacking_weights(np.array([entrant.left_out.scores for entrant in entrants]))
     ranking = pd.DataFrame([_row(each, entrants[0]) for each in entrants]).assign(weight=weights.round(3))
     pointwise, stacked = _pointwise(entrants, first), _stacked(entrants, weights)
-    doubts = doubt_warnings((each.label, each.run.summary.verdict) for each in entrants)
+    doubts = doubts_among((each.label, each.run.summary.verdict) for each in entrants)
     doubts += whose_warnings((each.label, each.run.summary) for each in entrants)
     converged = all(run.summary.converged for run in opened)
     conclusions = [_ranking_sentence(ranking), *_r0_sentences(ranking, stacked)]
-    return Result(
+    return result_of(
         f"{len(entrants)} runs on the same {len(entrants[0].left_out.scores):,} observations",
         ranking[_SHOWN],
         conclusions if converged else [f"{NOT_CONVERGED.stamp}: {each}" for each in conclusions],
@@ -96,13 +99,13 @@ _SHOWN += ["generation_time"]
 def _opened(given: tuple[Any, ...]) -> list[RunFolder]:
     runs = [folder_of(run) for each in given for run in listing(each)]
     if len(runs) < 2:
-        raise InputError("needs two runs or more. Name another.", place="compare")
+        raise refusal(Fault.MISSING, "needs two runs or more.", "Name another.", place="compare")
     for index, run in enumerate(runs):
         if run.summary.method != MCMC:
-            advice = f"Fit it without {argument('method')} and {argument('prior_only')}."
-            raise InputError(f"has no posterior draws to compare. {advice}", run.path)
+            advice = ("Fit it without ", Option("method"), " and ", Option("prior_only"), ".")
+            raise refusal(Fault.UNSUITED, "has no posterior draws to compare.", advice, source=run.path)
         if any(run.path.samefile(other.path) for other in runs[:index]):
-            raise InputError("is named twice. Remove one.", run.path)
+            raise refusal(Fault.CONFLICT, "is named twice.", "Remove one.", source=run.path)
     return runs
 
 
@@ -111,11 +114,12 @@ def _labels(runs: list[RunFolder]) -> list[str]:
     return [run.summary.name if names[run.summary.name] == 1 else str(run.path) for run in runs]
 
 
-def _matching_series(run: RunFolder, first: RunFolder) -> list[str]:
+def _matching_series(run: RunFolder, first: RunFolder) -> list[Name]:
     """The run's series in the order of the first's. They are matched by their numbers, not their names."""
-    own, wanted, names = dict(run.fit.series), first.fit.series, []
+    own, wanted = ({name: one.series for name, one in each.fit.observations.items()} for each in (run, first))
+    names = []
     if len(own) != len(wanted):
-        raise _unlike(run, first, f"it has {listed(own)}, against {listed(wanted)}")
+        raise _unlike(run, first, f"it has {listed(map(str, own))}, against {listed(map(str, wanted))}")
     for name, series in wanted.items():
         same = [other for other in own if not _difference(own[other], series)]
         if not same:
@@ -134,24 +138,25 @@ def _difference(own: Series, other: Series) -> str:
         return ", against ".join(
             f"{len(each.value):,} observations ({period(each, 0, -1)})" for each in (own, other)
         )
-    for at in np.flatnonzero(
-        (own.begin != other.begin) | (own.end != other.end) | (own.value != other.value)
-    ).tolist():
-        return ", against ".join(
-            f"{count_text(each.value[at])} for {period(each, at, at)}" for each in (own, other)
-        )
-    return ""
-
-
-def _unlike(run: RunFolder, first: RunFolder, how: str) -> InputError:
-    return InputError(
-        f"was not fitted to the same observations as {first.path}: {how}. Their scores cannot be compared. "
-        "Fit both to the same data, dates and `every`, or compare them with `calib backtest`.",
-        run.path,
+    differs = (own.begin != other.begin) | (own.end != other.end) | (own.value != other.value)
+    if not differs.any():
+        return ""
+    at = int(differs.argmax())
+    return ", against ".join(
+        f"{count_text(each.value[at])} for {period(each, at, at)}" for each in (own, other)
     )
 
 
-def _left_out(run: RunFolder, names: list[str]) -> LeftOut:
+def _unlike(run: RunFolder, first: RunFolder, how: str) -> InputError:
+    return refusal(
+        Fault.UNSUITED,
+        f"was not fitted to the same observations as {first.path}: {how}. Their scores cannot be compared.",
+        "Fit both to the same data, dates and `every`, or compare them with `calib backtest`.",
+        source=run.path,
+    )
+
+
+def _left_out(run: RunFolder, names: list[Name]) -> LeftOut:
     terms = np.concatenate([run.posterior.values(name, "log_likelihood") for name in names])
     effective = np.mean([entry.ess_bulk or 1 for entry in run.summary.parameters.values()])
     return leave_one_out(terms, float(effective) / terms.shape[1])
@@ -176,7 +181,9 @@ def _row(entrant: _Entrant, best: _Entrant) -> dict[str, Any]:
 
 
 def _pointwise(entrants: list[_Entrant], first: RunFolder) -> pd.DataFrame:
-    frames = [each.to_frame().assign(series=name) for name, each in first.fit.series.items()]
+    frames = [
+        each.series.to_frame().assign(series=str(name)) for name, each in first.fit.observations.items()
+    ]
     observations = pd.concat(frames)[["series", "start", "end", "count"]]
     rows = [
         observations.assign(run=each.label, loo=each.left_out.scores, pareto_k=each.left_out.pareto_k)
@@ -227,27 +234,30 @@ def _r0_sentences(ranking: pd.DataFrame, stacked: dict[str, float] | None) -> li
     return sentences
 
 
-def _pareto_warnings(pointwise: pd.DataFrame) -> list[str]:
+def _pareto_warnings(pointwise: pd.DataFrame) -> list[Finding]:
     high = pointwise[pointwise["pareto_k"] > MOST_PARETO_K]
     if high.empty:
         return []
     worst = high.loc[high["pareto_k"].idxmax()]
     when = f"{worst['end']:%Y-%m-%d}" if isinstance(worst["end"], pd.Timestamp) else f"day {worst['end']:g}"
-    return [
-        f"Pareto k is above {MOST_PARETO_K} for some observations in {listed(high['run'].unique())} "
-        f"(high_k counts them; the worst is {worst['pareto_k']:.2f}, for {worst['series']} on {when}). The "
-        "fit depends so much on each that its score is unreliable, and probably too good. Check those data, "
-        "and settle a close ranking with `calib backtest`."
-    ]
+    runs = [*high["run"].unique()]
+    statement = (
+        f"Pareto k is above {MOST_PARETO_K} for some observations in {listed(runs)} (high_k counts them; "
+        f"the worst is {worst['pareto_k']:.2f}, for {worst['series']} on {when}). The fit depends so much "
+        "on each that its score is unreliable, and probably too good."
+    )
+    remedy = "Check those data, and settle a close ranking with `calib backtest`."
+    return [warning("high Pareto k", statement, remedy, runs=runs, worst=float(worst["pareto_k"]))]
 
 
-def _likeness_warnings(runs: list[RunFolder]) -> list[str]:
-    warnings = []
-    if len(starts := sorted({run.summary.start for run in runs})) > 1:
-        warnings.append(f"The runs give R0 for different days ({listed(starts)}), so it is not stacked.")
+def _likeness_warnings(runs: list[RunFolder]) -> Iterator[Finding]:
+    starts = sorted({run.summary.start for run in runs})
+    if len(starts) > 1:
+        statement = f"The runs give R0 for different days ({listed(starts)}), so it is not stacked."
+        yield warning("unlike starts", statement, starts=starts)
     if len({sum(each.noise.counts for each in run.fit.reporting.values()) for run in runs}) > 1:
-        warnings.append(
+        yield warning(
+            "unlike noise",
             "Some runs treat a series as counts and others as measurements. A probability and a density "
-            "are comparable only where the noise is well above 1, so distrust the ranks if counts are small."
+            "are comparable only where the noise is well above 1, so distrust the ranks if counts are small.",
         )
-    return warnings

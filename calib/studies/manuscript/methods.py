@@ -7,8 +7,7 @@ import sympy
 from calib.base.words import listed, spoken
 from calib.model.notation import Text
 from calib.posterior.summary import LEAST_SQUARES
-from calib.problem.pace import GENERATION_TIME
-from calib.problem.timing import UNKNOWN
+from calib.problem.generation import GENERATION_TIME
 from calib.runs.store import RunFolder
 from calib.studies.manuscript.references import source_labels
 
@@ -34,7 +33,11 @@ def methods_of(run: RunFolder, samples: int, over: str) -> list[Sentence]:
 
 def _model(run: RunFolder) -> Iterator[Sentence]:
     fit, summary = run.fit, run.summary
-    size = f", in a population of {fit.population:,.0f}" if fit.population and not fit.groups else ""
+    size = (
+        f", in a population of {fit.strata.typical.population:,.0f}"
+        if fit.strata.typical.population and not fit.groups
+        else ""
+    )
     yield (
         f"We fitted a deterministic compartmental model to data from {summary.start} to {summary.end}{size}",
         ["model"],
@@ -45,7 +48,7 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
         )
         yield (
             f"At the start, {listed(sizes)}{spread}"
-            + "; other people were susceptible" * bool(fit.population),
+            + "; other people were susceptible" * bool(fit.strata.typical.population),
             [],
         )
     if fit.groups:
@@ -63,15 +66,18 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
             [],
         )
     if fit.generation_time:
-        fixed, estimate = fit.parameters.fixed.get(GENERATION_TIME), fit.estimates.get(GENERATION_TIME)
+        days = fit.generation_time.days
         given = (
-            f"was fixed at {fixed:g} days" if estimate is None else f"had the prior {estimate.prior}, in days"
+            f"was fixed at {days:g} days"
+            if days
+            else f"had the prior {fit.estimates[GENERATION_TIME].prior}, in days"
         )
-        given += ", which is a placeholder" * (fit.generation_time == UNKNOWN)
+        if fit.generation_time.is_placeholder:
+            given += ", which is a placeholder"
         yield (
             f"The mean generation time {given}; the rates at which infection moves on were multiplied by one "
             "factor, the pace, to give it",
-            ["generation"] * (fit.file.generation_time is None),
+            ["generation"] if fit.generation_time.is_from_disease else [],
         )
     for name, each in fit.parameters.estimates.items():
         entry = next((one for key, one in fit.file.estimate.items() if fit.spellings.get(key) == name), None)
@@ -97,9 +103,9 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
 
 def _data(run: RunFolder) -> Iterator[Sentence]:
     fit, labels = run.fit, source_labels(run)
-    typed = fit.written_model
-    for name in fit.entries:
-        own = {key: each for key, each in fit.data.items() if fit.source_of(key)[1] == name}
+    typed = fit.spec.model
+    for name in fit.spec.entries:
+        own = {key: each for key, each in fit.data.series.items() if key.name == name}
         cited = [
             *dict.fromkeys(
                 f"data{labels.index(label) + 1}" for each in own.values() for label, _ in each.checksums

@@ -1,7 +1,9 @@
 """BibTeX for the model, the data and the methods."""
 
 import re
+from collections.abc import Iterator
 
+from calib.base.findings import Finding, warning
 from calib.data.sources.catalogue import entry_named
 from calib.runs.store import RunFolder
 from calib.studies.manuscript.latex import escaped
@@ -39,7 +41,6 @@ METHODS = {
         "index", "Computer Physics Communications", "181", "259–270", "10.1016/j.cpc.2009.09.018",
     ),
 }  # fmt: skip
-MISSING = "TO BE CITED"
 
 Reference = dict[str, str]
 
@@ -47,19 +48,31 @@ Reference = dict[str, str]
 def references_of(run: RunFolder) -> dict[str, Reference]:
     """All that the methods may cite, by key. The data's are `data1`, `data2` and so on."""
     fit, found = run.fit, {key: dict(zip(_FIELDS, each, strict=True)) for key, each in METHODS.items()}
-    found["model"] = _as_given(fit.model.citation or f"{MISSING}: the source of the model, {fit.model.title}")
-    if fit.disease and fit.disease.generation_time:
-        found["generation"] = _as_given(fit.disease.generation_time.source)
+    found["model"] = _as_given(fit.model.citation or _to_be_cited(f"the model, {fit.model.title}"))
+    if fit.spec.disease and fit.spec.disease.generation_time:
+        found["generation"] = _as_given(fit.spec.disease.generation_time.source)
     for number, label in enumerate(source_labels(run), 1):
         entry = entry_named(label)
         given = f"{entry.credit}. {entry.about} ({entry.terms})" if entry else None
-        found[f"data{number}"] = _as_given(given or f"{MISSING}: the source of {fit.without_paths(label)}")
+        found[f"data{number}"] = _as_given(given or _to_be_cited(fit.without_paths(label)))
     version = run.record.versions.get("epicalib", "")
     return found | {"calib": _as_given(f"calib, version {version}. Python package epicalib")}
 
 
+def uncited(run: RunFolder) -> Iterator[Finding]:
+    """For the sources of which calib knows no reference."""
+    fit = run.fit
+    subjects = [] if fit.model.citation else [f"the model, {fit.model.title}"]
+    subjects += [fit.without_paths(label) for label in source_labels(run) if not entry_named(label)]
+    return (warning("to be cited", _to_be_cited(subject), subject=subject) for subject in subjects)
+
+
+def _to_be_cited(subject: str) -> str:
+    return f"TO BE CITED: the source of {subject}"
+
+
 def source_labels(run: RunFolder) -> list[str]:
-    return [*dict.fromkeys(label for series in run.fit.data.values() for label, _ in series.checksums)]
+    return [*dict.fromkeys(label for series in run.fit.data.series.values() for label, _ in series.checksums)]
 
 
 def bibtex(key: str, reference: Reference) -> str:
@@ -70,7 +83,7 @@ def bibtex(key: str, reference: Reference) -> str:
     return f"@{'article' if 'journal' in reference else 'misc'}{{{key},\n{lines}}}\n"
 
 
-def in_words(reference: Reference) -> str:
+def as_text(reference: Reference) -> str:
     if "note" in reference:
         return reference["note"]
     where = ", ".join(filter(None, (reference[name] for name in ("journal", "volume", "pages"))))

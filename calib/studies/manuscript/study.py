@@ -1,6 +1,5 @@
 """`calib.manuscript`: write a run's parts for a paper, as LaTeX and as a page that pastes into Word."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -9,8 +8,10 @@ from typing import NamedTuple
 import sympy
 from markupsafe import Markup
 
-from calib.base.errors import InputError, TrustWarning, argument, check_whole
+from calib.base.errors import Fault, InputError, check_whole, refusal, warn
 from calib.base.files import Location, write_all
+from calib.base.findings import in_words, warning
+from calib.base.voices import Option
 from calib.data.csvtext import to_csv
 from calib.model.display.diagram import definitions_of, equations_html, side_of
 from calib.model.generation_time import with_pace
@@ -26,10 +27,10 @@ from calib.studies.analyse.published import agreement
 from calib.studies.manuscript import latex
 from calib.studies.manuscript.figures import at_width
 from calib.studies.manuscript.methods import Sentence, methods_of
-from calib.studies.manuscript.references import MISSING, Reference, bibtex, in_words, references_of
+from calib.studies.manuscript.references import Reference, as_text, bibtex, references_of, uncited
 from calib.studies.manuscript.tables import Table, parameter_table, result_tables, sensitivity_table
 from calib.studies.sensitivity.outputs import Ranges
-from calib.studies.sensitivity.study import sensitivity
+from calib.studies.sensitivity.study import OVER_PRIORS, sensitivity
 
 COLUMN = 90  # Millimetres: one column of most journals.
 FIGURES = ("fit", "r0", "rt", "groups", "map")
@@ -74,30 +75,41 @@ def manuscript(
     (source := folder_of(opened)).need_a_fit("has no estimates for a paper", intervals=True)
     folder, fit = opened.path / "manuscript" if out is None else Path(out).expanduser(), source.fit
     if folder.is_dir() and any(folder.iterdir()):
-        raise InputError(
-            f"is not empty, and is not overwritten. Choose another with {argument('out')}.", folder
+        raise refusal(
+            Fault.CONFLICT,
+            "is not empty, and is not overwritten.",
+            ("Choose another with ", Option("out"), "."),
+            source=folder,
         )
-    model = typed = fit.written_model
+    model = typed = fit.spec.model
     for pace in fit.parameters.computed:
         model = with_pace(model, pace)
     tables = {"parameters": parameter_table(source, model), **result_tables(source)}
     charts = {name: chart for name, chart in run_charts(source).items() if name in FIGURES}
-    doubts = [*(each.notice for each in source.summary.verdict), *map(fit.without_paths, opened.warnings)]
-    if typed.published_r0 and typed.infected and not (check := agreement(typed, typed.published_r0)).agrees:
-        doubts.append(check.sentence)
+    findings = [*(each.implied() for each in source.summary.verdict), *source.summary.shown_findings]
+    if typed.published_r0 and typed.infected:
+        check = agreement(typed, typed.published_r0)
+        if not check.agrees:
+            findings.append(warning("other formula", check.sentence))
     over = "stated ranges, with other parameters as in the model's file" if ranges else "the priors"
     is_asked = bool(of or ranges)
     if is_asked or not fit.groups:
         # Unless it was asked for, it is left out where nothing that is estimated moves the answer.
         with nullcontext() if is_asked else suppress(InputError):
-            outputs = of or ["R0"] * source.summary.has("R0")
+            outputs = of or (["R0"] if source.summary.has("R0") else [])
             found = sensitivity(typed if ranges else opened, outputs, ranges=ranges, samples=SAMPLES)
             tables["sensitivity"] = sensitivity_table(found, over, bool(ranges))
             charts |= {name.replace("-r0", ""): chart for name, chart in found._charts.items()}
-            doubts += [f"Sensitivity: {each}" for each in found.warnings if "is over the priors" not in each]
-    methods, known = methods_of(source, SAMPLES * ("sensitivity" in tables), over), references_of(source)
+            findings += [
+                each.introduced("Sensitivity: ") for each in found._findings if each.kind != OVER_PRIORS
+            ]
+    methods, known = (
+        methods_of(source, SAMPLES if "sensitivity" in tables else 0, over),
+        references_of(source),
+    )
     cited = {key: known[key] for _, keys in methods for key in keys}
-    doubts += [each["note"] for each in cited.values() if each.get("note", "").startswith(MISSING)]
+    findings += uncited(source)
+    doubts = [*map(fit.without_paths, in_words(findings))]
     formula = _formula(model) if model.infected and not source.summary.mixing else []
     content = Content(source.summary.title, model, formula, tables, methods, doubts)
     files: dict[str, str | bytes] = {
@@ -109,8 +121,7 @@ def manuscript(
     for name, chart in charts.items():
         files |= {f"figures/{name}.{kind}": each for kind, each in at_width(chart.draw(), width).items()}
     write_all(folder, files)
-    for doubt in doubts:
-        warnings.warn(doubt, TrustWarning, stacklevel=2)
+    warn(*findings, stacklevel=2)
     return folder
 
 
@@ -200,5 +211,5 @@ def _as_page(content: Content, cited: dict[str, Reference]) -> str:
             for _, row in frame.iterrows()
         ]
         sections[caption] = [text_table([*frame], rows)]
-    sections["References"] = [f"[{numbers[key]}] {in_words(each)}" for key, each in cited.items()]
+    sections["References"] = [f"[{numbers[key]}] {as_text(each)}" for key, each in cited.items()]
     return Page(title, "Select a table, copy it, and paste it into Word.", sections).html()

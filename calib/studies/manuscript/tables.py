@@ -12,7 +12,7 @@ from calib.model.model import Model
 from calib.posterior.group_words import group_table
 from calib.posterior.summary import Entry
 from calib.problem.fit import Fit
-from calib.problem.pace import GENERATION_TIME
+from calib.problem.generation import GENERATION_TIME
 from calib.problem.parameters.coordinates import Coordinate
 from calib.render.result import Result
 from calib.runs.store import RunFolder
@@ -30,11 +30,12 @@ class Table(NamedTuple):
 def parameter_table(run: RunFolder, model: Model) -> Table:
     """`model` is the one whose equations are shown."""
     fit, summary, rows = run.fit, run.summary, []
-    values = run.posterior.reproduction.start.values(run.posterior.draws(most=DRAWS))
+    values = run.posterior.reproduction.values_at_start(run.posterior.draws(most=DRAWS))
     typed = {fit.spellings.get(key, key): text for key, text in fit.file.set.items()}
     used = names_in(*model.equations.values(), *fit.parameters.written.values())
+    estimates = {each.name: each for each in fit.estimates.values()} | dict(fit.parameters.estimates)
     names = [
-        *fit.parameters.estimates,
+        *estimates,
         *fit.parameters.computed,
         *typed,
         *model.parameters,
@@ -45,7 +46,7 @@ def parameter_table(run: RunFolder, model: Model) -> Table:
         name for flow in model.flows if names_in(flow.rate) & paces for name in names_in(flow.rate) - paces
     }
     for name in dict.fromkeys(names):
-        own, estimate = model.parameters.get(name), fit.parameters.estimates.get(name)
+        own, estimate = model.parameters.get(name), estimates.get(name)
         meaning = fit.meaning(name).rstrip(".") or roles.get(name, "")
         meaning += f" ({own.unit})" if own and own.unit else ""
         meaning += " †" * (name in paced)
@@ -74,7 +75,7 @@ def parameter_table(run: RunFolder, model: Model) -> Table:
                     FITTED if estimate else "Assumed",
                 )
             )
-        elif name in fit.entries:
+        elif name in fit.spec.entries:
             rows.append((name, meaning, "", "varies", "", "Measured"))
         elif name not in fit.parameters.fixed:
             lower, median, upper = np.quantile(values[name], INTERVAL)
@@ -126,7 +127,8 @@ def result_tables(run: RunFolder) -> dict[str, Table]:
     }
     if summary.hosts and summary.hosts.kind == "environment":
         del labels["R0_people"]  # It is R0.
-    shown = [name for name in labels if summary.has(name) and (summary.shows_rt or name.startswith("R0"))]
+    of_people = labels if summary.shows_rt else ("R0", "R0_people", "R0_direct")
+    shown = [name for name in labels if summary.has(name) and name in of_people]
     rows = [(labels[name], *_cells(summary.entries[name])) for name in shown]
     frame = pd.DataFrame(rows, columns=["quantity", "estimate", "95% interval"])
     tables = (

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
 import sympy
 
 from calib.model.expression import names_in, symbol
@@ -13,7 +12,7 @@ from calib.model.model import Model, Parameter
 from calib.model.next_generation import next_generation_of
 from calib.model.scaling import scaling
 from calib.problem.disease import Disease
-from calib.problem.timing import as_days, generation_estimate, infectiousness
+from calib.problem.generation import GenerationTime, infectiousness
 
 LIKELY_R0 = 1.8  # The prior's median. With its width, R0 from 0.5 to 6 is plausible.
 SPILLOVER_SD, SPILLOVER_DRIFT = 3, 0.4  # Its size is seldom known to a factor of 100, and it has seasons.
@@ -60,7 +59,7 @@ def shape_rates(model: Model, disease: Disease | None) -> dict[str, float]:
     if disease is None or disease.generation_time is None:
         return {}
     roles, rates = infectiousness(model), {}
-    mean, shape = median_of(disease.generation_time.prior), disease.stages
+    mean, shape = GenerationTime.parse(disease.generation_time.prior).median or 1.0, disease.stages
     # In a stay of k stages, infections are passed on after (k + 1) / 2k of its mean, on average.
     stays = {False: shape.latent_share * mean}
     stays[True] = (mean - stays[False]) * 2 * shape.infectious / (shape.infectious + 1)
@@ -69,13 +68,6 @@ def shape_rates(model: Model, disease: Disease | None) -> dict[str, float]:
         if leaving.is_Symbol and leaving.name in model.parameters:
             rates[leaving.name] = float(f"{1 / stays[infects]:.3g}")
     return rates if len(rates) == 2 and sorted(roles.values()) == [False, True] else {}
-
-
-def median_of(generation_time: str) -> float:
-    """Of a number or a prior."""
-    return as_days(generation_time) or float(
-        generation_estimate(generation_time).prior.quantile(np.array(0.5))
-    )
 
 
 def home_of_immune(model: Model) -> str | None:

@@ -13,8 +13,6 @@ from calib.data.selection.timing import WEEKS_AS_DAYS
 from calib.model.hosts import immune_or_infected
 from calib.model.scaling import transmission_rates
 from calib.problem.fit import Fit
-from calib.problem.pace import GENERATION_TIME
-from calib.problem.timing import UNKNOWN
 
 
 class Assumption(NamedTuple):
@@ -25,7 +23,7 @@ class Assumption(NamedTuple):
 
 def assumptions_of(fit: Fit) -> Iterator[Assumption]:
     """For a fit that has its data."""
-    model, disease = fit.model, fit.disease
+    model, disease = fit.model, fit.spec.disease
     yield from [Assumption(f"The disease is {disease.title}.")] if disease else []
     yield Assumption(f"The model is {model.title}. {model.about}", model.citation)
     yield from [Assumption(disease.note)] if disease and disease.note else []
@@ -35,15 +33,17 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
     )
     if fit.groups:
         yield Assumption(
-            f"Each of {len(fit.members)} places has its own epidemic. They share what they show of "
+            f"Each of {len(fit.strata)} places has its own epidemic. They share what they show of "
             "transmission."
         )
     else:
         yield from _readings(fit)
-    if fit.population and not fit.groups:
-        place = next(iter(fit.series.values())).place
-        source = "The projection for 2022 (UNFPA)." * (population_of(place or "") == fit.population)
-        yield Assumption(f"There are {fit.population:,.0f} people.", source)
+    if fit.strata.typical.population and not fit.groups:
+        place = next(iter(fit.observations.values())).series.place
+        source = "The projection for 2022 (UNFPA)." * (
+            population_of(place or "") == fit.strata.typical.population
+        )
+        yield Assumption(f"There are {fit.strata.typical.population:,.0f} people.", source)
     if model.infected:
         yield _generation_time(fit)
         yield _immunity(fit)
@@ -59,7 +59,7 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
                 f"The {spoken(name)} are dated by {'infection' if entry.flows else 'when they occur'}, with "
                 "no delay."
             )
-        if name in fit.incomplete:
+        if any(each.name == name for each in fit.incomplete):
             yield Assumption("The newest counts have reports still to come, as past delays suggest.")
         factors = sympy.Mul.make_args(sympy.factor_terms(model.observables[name].expression))
         if any(fit.estimates[key].prior.high == 1 for key in map(str, factors) if key in fit.estimates):
@@ -84,27 +84,28 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
 
 
 def _readings(fit: Fit) -> Iterator[Assumption]:
-    for series in fit.series.values():
+    for series in (each.series for each in fit.observations.values()):
         is_numbered = any(each.kind == WEEKS_AS_DAYS.kind for each in series.findings)
-        chosen, _, extent = series.description.rpartition(": ")
-        yield Assumption(f"The data ({chosen}) are {extent}.", WEEKS_AS_DAYS.message if is_numbered else "")
+        yield Assumption(
+            f"The data ({series.chosen}) are {series.extent}.", WEEKS_AS_DAYS.message if is_numbered else ""
+        )
 
 
 def _generation_time(fit: Fit) -> Assumption:
     if fit.generation_time is None:
         return Assumption("The time from one infection to the next follows from the model's own rates.")
-    if fit.generation_time == UNKNOWN:
+    if fit.generation_time.is_placeholder:
         words = (
             "The time from one infection to the next is not known, and R0 rests on it. Name the disease, or "
             "give it."
         )
         return Assumption(words, is_guess=True)
-    if estimate := fit.parameters.estimates.get(GENERATION_TIME):
-        lower, median, upper = map(figure, estimate.prior.quantile(np.array(INTERVAL)))
+    if prior := fit.generation_time.prior:
+        lower, median, upper = map(figure, prior.quantile(np.array(INTERVAL)))
         days = f"{median} days on average (from {lower} to {upper})"
     else:
-        days = f"{figure(fit.parameters.fixed[GENERATION_TIME])} days on average"
-    published = fit.disease.generation_time if fit.disease else None
+        days = f"{figure(fit.generation_time.days)} days on average"
+    published = fit.spec.disease.generation_time if fit.spec.disease else None
     source = (
         f"Published: {published.published[0]:g} to {published.published[1]:g}. {published.source}"
         if published
@@ -116,11 +117,11 @@ def _generation_time(fit: Fit) -> Assumption:
 def _immunity(fit: Fit) -> Assumption:
     immune = [
         each
-        for name, each in fit.initial.items()
+        for name, each in fit.strata.typical.initial.items()
         if name in immune_or_infected(fit.model) and name not in fit.model.infected
     ]
     if immune:
-        share = fit.parameters.evaluator(immune)({}).sum() / (fit.population or 1)
+        share = fit.parameters.evaluator(immune)({}).sum() / (fit.strata.typical.population or 1)
         return Assumption(f"{100 * share:.3g}% of people are immune at the start.")
-    doubt = fit.disease.immunity if fit.disease else ""
+    doubt = fit.spec.disease.immunity if fit.spec.disease else ""
     return Assumption(f"Nobody is immune at the start. {doubt}".strip(), is_guess=bool(doubt))

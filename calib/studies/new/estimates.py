@@ -1,21 +1,22 @@
 """What a first fit file assumes and estimates."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from calib.base.errors import InputError, TrustWarning, argument, located
+from calib.base.errors import Fault, located, refusal, warn
+from calib.base.findings import warning
+from calib.base.voices import Option
 from calib.data.meaning.places import NIGERIA, population_of
 from calib.data.series import Series, date_of
 from calib.model.model import Model, Parameter
 from calib.model.rewriting import unused
 from calib.model.stages import with_stages
-from calib.posterior.rhythm import YEAR
+from calib.posterior.reporting_interval import YEAR
 from calib.problem.disease import Disease
-from calib.problem.timing import UNKNOWN, as_days, disease_stages
-from calib.studies.new.advice import advise, home_of_immune, median_of, shape_rates, with_priors
+from calib.problem.generation import UNKNOWN, GenerationTime, disease_stages, generation_time_of
+from calib.studies.new.advice import advise, home_of_immune, shape_rates, with_priors
 from calib.studies.new.lines import prior_line, quoted, remark
 
 MOST_KNOTS = 100  # More would slow a first fit.
@@ -47,9 +48,9 @@ class Known:
     @property
     def days(self) -> float | None:
         """The generation time, if it is known."""
-        usual = self.disease.generation_time.prior if self.disease and self.disease.generation_time else None
-        with located(None, argument("generation_time")):
-            return median_of(stated) if (stated := self.generation_time or usual) else None
+        with located(None, Option("generation_time")):
+            found = generation_time_of(self.generation_time or None, self.disease)
+        return found.median if found else None
 
 
 def estimates(model: Model, series: Series, known: Known) -> list[str]:
@@ -76,10 +77,16 @@ def estimates(model: Model, series: Series, known: Known) -> list[str]:
     seasonal, span = list[str](), series.end[-1] - series.begin[0]
     if known.seasons:
         if span < YEAR:
-            raise InputError("needs at least a year of data. Leave it out.", place=argument("seasons"))
+            raise refusal(
+                Fault.UNSUITED, "needs at least a year of data.", "Leave it out.", place=Option("seasons")
+            )
         if own or not name:
-            problem = "is not for this model, whose file says what to estimate. Leave it out."
-            raise InputError(problem, place=argument("seasons"))
+            raise refusal(
+                Fault.UNSUITED,
+                "is not for this model, whose file says what to estimate.",
+                "Leave it out.",
+                place=Option("seasons"),
+            )
         values[name], name, seasonal = _seasons(name, model)
     elif not own and span >= 2 * YEAR:
         seasonal = [
@@ -128,7 +135,7 @@ def _timing(known: Known, has_own: bool) -> list[str]:
     """A model file with priors of its own has its own durations too."""
     lines = [f"disease = {quoted(known.name)}{remark(known.disease.title)}"] if known.disease else []
     if stated := known.generation_time:
-        prior = stated if as_days(stated) is None else f"lognormal({stated}, {STATED_SD})"
+        prior = f"lognormal({stated}, {STATED_SD})" if GenerationTime.parse(stated).days else stated
         return [*lines, f"generation_time = {quoted(prior)}  # Mean days from being infected to infecting."]
     if known.days or has_own:
         return lines
@@ -139,8 +146,11 @@ def _immune(model: Model, share: float | None) -> list[str]:
     if share is None:
         return []
     if (home := home_of_immune(model)) is None:
-        raise InputError(
-            "the model has no compartment for the immune. Leave it out.", place=argument("immune")
+        raise refusal(
+            Fault.UNSUITED,
+            "the model has no compartment for the immune.",
+            "Leave it out.",
+            place=Option("immune"),
         )
     return [f'{home} = "{share:g} * population"  # Immune at the start.']
 
@@ -189,7 +199,8 @@ def _population(series: Series) -> float | None:
     place = series.place or ""
     if (known := population_of(place)) and (place == NIGERIA or not series.is_country):
         return known
-    warnings.warn("The population is not known, so Nigeria's is written. Correct it.", TrustWarning, 4)
+    statement = "The population is not known, so Nigeria's is written."
+    warn(warning("guessed population", statement, "Correct it."), stacklevel=4)
     return None
 
 

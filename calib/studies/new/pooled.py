@@ -21,8 +21,8 @@ from calib.model.expression import names_in, parse_expression
 from calib.model.model import Model
 from calib.model.rewriting import unused
 from calib.model.scaling import transmission_rates
-from calib.problem.overrides import checked_population
 from calib.problem.parameters.priors import parse_prior
+from calib.problem.spec import checked_population
 
 MOST_KNOTS = 600  # Of all places together: a few minutes' work.
 SPREAD, NOISE_SPREAD = "lognormal(0.2, 0.7)", 0.5  # As in the shipped fit of Nigeria's states.

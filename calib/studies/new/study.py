@@ -36,8 +36,8 @@ from calib.model.hosts import reservoir
 from calib.model.model import Model
 from calib.model.read import ModelSource, load_model, model_toml
 from calib.problem.disease import disease_text, parse_disease
-from calib.problem.observation.series import first_cases
-from calib.problem.overrides import checked_population
+from calib.problem.observation.window import first_cases
+from calib.problem.spec import checked_population
 from calib.studies.new.estimates import Known, estimates
 from calib.studies.new.lines import in_file_words, note_line, prior_line, quoted, remark
 from calib.studies.new.pooled import places_of, pooled

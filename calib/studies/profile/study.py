@@ -1,6 +1,6 @@
 """`calib.profile`: what the likelihood alone says of R0 and of each parameter."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,21 +9,24 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Floats, spaced
-from calib.base.errors import InputError, argument, check_options, listing, shorten, suggest
+from calib.base.errors import Fault, check_options, listing, refusal, shorten, suggest
 from calib.base.files import Location
+from calib.base.findings import Finding, Quantity, Severity, warning
+from calib.base.names import Name
 from calib.base.progress import Progress
 from calib.base.threads import one_thread
+from calib.base.voices import Option
 from calib.base.words import figure, listed
-from calib.posterior.checks.roles import behind_r0
+from calib.posterior.checks.dependence import behind_r0
 from calib.posterior.posterior import Posterior
 from calib.posterior.reproduction import reproduction_of
 from calib.posterior.summary import Summary
-from calib.posterior.verdict import IMPOSSIBLE_DATA, POOR_FIT, Verdict, doubt_warnings
+from calib.posterior.verdict import doubts_among
 from calib.problem.fit import Fit
 from calib.problem.parameters.coordinates import Coordinate
 from calib.problem.problem import Problem
 from calib.problem.roles import noise_estimates
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.runs.run import Run, folder_of
 from calib.studies.executor import Failure, all_answers
 from calib.studies.profile.likelihood import THRESHOLD, Profile, profile_of
@@ -79,11 +82,11 @@ def profile(
         "The fall in log-likelihood against each quantity, with the line that marks a 95% interval.",
         partial(plot_profiles, table, curves, THRESHOLD),
     )
-    return Result(
+    return result_of(
         f"Profile likelihoods: {summary.title}",
         table,
-        [*_findings(table), _priors_sentence(posterior, traced)] if traced else [],
-        _warnings(found, summary),
+        [*_conclusions(table), _priors_sentence(posterior, traced)] if traced else [],
+        [*_warnings(found, summary)],
         {"profiles": curves},
         len(traced) == len(found) and all(each.settled for each in traced.values()),
         {"profiles": chart} if traced else {},
@@ -114,8 +117,11 @@ def _named(posterior: Posterior, given: str | Iterable[str], known: list[str], p
             spellings.setdefault(spelling, str(each))
     for text in (str(each).strip() for each in listing(given)):
         if (name := spellings.get(text, text)) not in known:
-            raise InputError(
-                f"'{shorten(text)}' is no estimate. {suggest(text, known)}", place=argument(place)
+            raise refusal(
+                Fault.UNKNOWN_NAME,
+                f"'{shorten(text)}' is no estimate.",
+                suggest(text, known),
+                place=Option(place),
             )
         names.append(name)
     return list(dict.fromkeys(names))
@@ -124,7 +130,7 @@ def _named(posterior: Posterior, given: str | Iterable[str], known: list[str], p
 def _trace(task: _Task) -> Profile:
     """The profile, with its values on the quantity's own scale."""
     problem, is_r0 = Problem(task.fit), task.name == R0
-    space, reproduction = problem.space, reproduction_of(task.fit) if is_r0 else None
+    space, reproduction = problem.space, reproduction_of(task.fit.strata) if is_r0 else None
 
     def quantity(points: Floats) -> Floats:
         if reproduction:
@@ -155,7 +161,7 @@ def _row(name: str, found: Profile | Failure, summary: Summary) -> dict[str, Any
     return {key: np.nan if value is None else value for key, value in row.items()}
 
 
-def _findings(table: pd.DataFrame) -> list[str]:
+def _conclusions(table: pd.DataFrame) -> list[str]:
     sentences = [
         f"By the likelihood{row.priors_kept and ' and the priors kept'}, R0 is {figure(row.best)} "
         f"(95% interval {figure(row.lower)} to {figure(row.upper)})."
@@ -171,7 +177,7 @@ def _findings(table: pd.DataFrame) -> list[str]:
     }
     for shape, form in forms.items():
         if names := list(table["parameter"][table["profile"] == shape]):
-            sentences.append(form.format(listed(names, "or" if shape.startswith("no") else "and")))
+            sentences.append(form.format(listed(names, "and" if shape in (FLAT, "bounded") else "or")))
     return sentences
 
 
@@ -192,18 +198,16 @@ def _priors_sentence(posterior: Posterior, traced: dict[str, Profile]) -> str:
     return " ".join(parts)
 
 
-def _warnings(found: dict[str, Profile | Failure], summary: Summary) -> list[str]:
-    warnings = [
-        f"The profile of {name} failed: {each.message}"
-        for name, each in found.items()
-        if isinstance(each, Failure)
-    ]
+def _warnings(found: dict[str, Profile | Failure], summary: Summary) -> Iterator[Finding]:
+    for name, each in found.items():
+        if isinstance(each, Failure):
+            yield replace(
+                each.finding.introduced(f"The profile of {name} failed: "), severity=Severity.WARNING
+            )
     if names := [name for name, each in found.items() if isinstance(each, Profile) and not each.settled]:
-        warnings.append(
-            f"The search did not settle at some values of {listed(names)}, so intervals may be too narrow. "
-            f"Hold the parameters that the data do not inform with {argument('keep')}."
-        )
-    # A profile needs no draws, so only a misfit bears on it.
-    return warnings + doubt_warnings(
-        [(summary.name, Verdict(doubt for doubt in summary.verdict if doubt in (IMPOSSIBLE_DATA, POOR_FIT)))]
-    )
+        yield warning(
+            "profile unsettled",
+            f"The search did not settle at some values of {listed(names)}, so intervals may be too narrow.",
+            ("Hold the parameters that the data do not inform with ", Option("keep"), "."),
+        ).about(*map(Name, names))
+    yield from doubts_among([(summary.name, summary.verdict.on(Quantity.PROFILE))])

@@ -8,55 +8,73 @@ from typing import Any
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, argument, located, suggest
+from calib.base.errors import Fault, located, refusal, suggest
+from calib.base.names import Name
+from calib.base.voices import Option
 from calib.model.expression import names_in, symbol
 from calib.model.model import Model, Observable
-from calib.posterior.ahead import expected
 from calib.posterior.reproduction import Reproduction
 from calib.problem.fit import Fit
-from calib.problem.observation.reporting import UNOBSERVED
+from calib.problem.observation.observation import Periods
+from calib.problem.observation.reporting import UNOBSERVED, Reporting
+from calib.problem.observers import expected
 from calib.problem.parameters.estimate import Estimate, batches
 from calib.problem.parameters.priors import Prior, parse_prior
 from calib.problem.parameters.space import Space
 from calib.problem.read import read_fit
 from calib.problem.roles import late_estimates, noise_estimates, walk_estimates
+from calib.problem.stratum import Strata
 
 USUAL_RANGE = 0.25  # On each side of a value, where no ranges are given: what most such papers take.
+BATCH = 4096  # Points that are solved at once.
 NUMBERS = ("R0", "Rc")
 Ranges = Mapping[str, Sequence[float] | str]
 
 
 @dataclass(frozen=True)
-class Study:
-    fit: Fit
+class Subject:
+    """What is varied: a run's fit, or a model as a fit with no data."""
+
+    strata: Strata
+    reporting: Mapping[str, Reporting]  # Of the observables that were fitted.
     priors: Mapping[str, Prior]  # Of what is varied. Other estimates stay at their priors' medians.
-    outputs: Sequence[str]  # Such as `R0` or `peak cases`.
+
+
+@dataclass(frozen=True)
+class Study(Subject):
+    outputs: Mapping[str, tuple[str, str]]  # Each one's measure and observable, as ("peak", "cases").
     days: float
 
     def __call__(self, levels: Floats) -> Floats:
         """From each prior's quantile levels, shape (priors, points), to (outputs, points)."""
-        fit, chosen = self.fit, dict(zip(self.priors, levels, strict=True))
+        stratum, chosen = self.strata.typical, dict(zip(self.priors, levels, strict=True))
+        estimates, medians = stratum.parameters.estimates, np.full(levels.shape[1], 0.5)
         draws = {
-            name: self.priors.get(name, each.prior).quantile(chosen.get(name, np.full(levels.shape[1], 0.5)))
-            for name, each in fit.estimates.items()
+            name: self.priors.get(name, each.prior).quantile(chosen.get(name, medians))
+            for name, each in estimates.items()
         }
-        counts = Space(fit.estimates.values(), self.days).knot_counts
+        counts = Space(estimates.values(), self.days).knot_counts
         draws |= {name: np.tile(draws[name], (count, 1)) for name, count in counts.items()}
-        ends, parts = np.arange(np.ceil(self.days) + 1).clip(max=self.days), []
-        wanted = {each.partition(" ")[2] for each in self.outputs} - {""}
-        periods = {
-            k: (ends, ends) if fit.model.observables[k].is_level else (ends[:-1], ends[1:])
-            for k in sorted(wanted)
-        }
-        for batch in batches(draws, 4096):
-            found = Reproduction(fit).at_start(batch) if {*NUMBERS} & {*self.outputs} else {}
-            for name, each in expected(fit, batch, periods).items() if periods else ():
-                found |= {f"peak {name}": each.mean.max(axis=0), f"total {name}": each.mean.sum(axis=0)}
-            parts.append([found[name] for name in self.outputs])
+        wanted = [self._daily(name) for name in sorted({name for _, name in self.outputs.values()} - {""})]
+        parts = []
+        for batch in batches(draws, BATCH):
+            numbers = Reproduction(stratum).at_start(batch) if {*NUMBERS} & {*self.outputs} else {}
+            found = {(name.name, ""): values for name, values in numbers.items()}
+            for name, each in (expected(self.strata, batch, wanted) if wanted else {}).items():
+                found |= {
+                    ("peak", name.name): each.mean.max(axis=0),
+                    ("total", name.name): each.mean.sum(axis=0),
+                }
+            parts.append([found[each] for each in self.outputs.values()])
         return np.hstack(parts)
 
+    def _daily(self, name: str) -> Periods:
+        days = np.arange(np.ceil(self.days) + 1).clip(max=self.days)
+        begin, end = (days, days) if self.strata.model.observables[name].is_level else (days[:-1], days[1:])
+        return Periods(Name(name), begin, end, self.reporting.get(name, UNOBSERVED))
 
-def of_model(model: Model, ranges: Ranges) -> tuple[Fit, dict[str, Prior]]:
+
+def of_model(model: Model, ranges: Ranges) -> Subject:
     """The model as a fit with no data, so that the compiled solver can take it."""
     used = names_in(*model.equations.values(), *(each.expression for each in model.observables.values()))
     usual = {
@@ -68,56 +86,58 @@ def of_model(model: Model, ranges: Ranges) -> tuple[Fit, dict[str, Prior]]:
         ranges or usual, model.spellings, {k: (p.low, p.high) for k, p in model.parameters.items()}
     )
     if not priors:
-        raise InputError(f"has no parameter above 0 to vary. Give {argument('ranges')}.", model.origin)
+        raise refusal(
+            Fault.MISSING,
+            "has no parameter above 0 to vary.",
+            ("Give ", Option("ranges"), "."),
+            source=model.origin,
+        )
     unread: dict[str, Any] = {"level": next(iter(model.compartments)), "data": "none", "noise": "poisson"}
     estimate = {
         name: {"prior": f"{each.name}{each.arguments!r}".replace(",)", ")")} for name, each in priors.items()
     }
     fit = read_fit({"model": model, "estimate": estimate, "observe": {"_": unread}})
-    return replace(fit, model=replace(fit.model, observables=model.observables), reporting={}), priors
+    own = replace(fit.model, observables=model.observables)
+    return Subject(fit.strata.changed(lambda stratum: replace(stratum, model=own)), {}, priors)
 
 
-def of_run(fit: Fit, ranges: Ranges) -> tuple[Fit, dict[str, Prior]]:
+def of_run(fit: Fit, ranges: Ranges) -> Subject:
     idle = noise_estimates(fit) | walk_estimates(fit) | late_estimates(fit)
     estimates: dict[str, Estimate] = {name: each for name, each in fit.estimates.items() if name not in idle}
     spellings = {key: name for key, name in fit.spellings.items() if name in estimates}
     spellings |= {name: name for name in estimates}
-    for name in [name for name in ranges if name in fit.model.spellings and name not in spellings]:
-        problem = "was not estimated in this run. To vary it, give the model in place of the run."
-        raise InputError(problem, place=f"{argument('ranges')} {name}")
+    for name in ranges:
+        if name in fit.model.spellings and name not in spellings:
+            raise refusal(
+                Fault.UNSUITED,
+                "was not estimated in this run.",
+                "To vary it, give the model in place of the run.",
+                place=(Option("ranges"), f" {name}"),
+            )
     limits = {name: (each.prior.low, each.prior.high) for name, each in estimates.items()}
     priors = {name: each.prior for name, each in estimates.items()} | _priors(ranges, spellings, limits)
-    whole = fit.when_complete()
-    return replace(
-        whole, reporting={name: replace(whole.reporting[name], weekday=()) for name in fit.ongoing}
-    ), priors
+    reporting = {name.name: replace(each.reporting, weekday=()) for name, each in fit.ongoing.items()}
+    return Subject(fit.strata, reporting, priors)
 
 
-def study_of(fit: Fit, priors: Mapping[str, Prior], of: Sequence[str], days: float) -> Study:
-    model = fit.model
+def study_of(subject: Subject, of: Sequence[str], days: float) -> Study:
+    model = subject.strata.model
     levels = {name: Observable(name, symbol(name), True, (), "") for name in model.compartments}
     observables = levels | dict(model.observables)
+    known = {name: (name, "") for name in NUMBERS if model.infected}
+    known |= {f"peak {name}": ("peak", name) for name in observables}
+    known |= {f"total {name}": ("total", name) for name, each in observables.items() if not each.is_level}
     if not of:
-        first = next(iter(fit.reporting or model.observables or model.infected or levels))
-        of = [
-            *NUMBERS[: bool(model.infected)],
-            f"peak {first}",
-            *[f"total {first}"] * (not observables[first].is_level),
-        ]
-    known = [*NUMBERS * bool(model.infected), *(f"peak {name}" for name in observables)]
-    known += [f"total {name}" for name, each in observables.items() if not each.is_level]
-    outputs = [*dict.fromkeys(re.sub(r"^(peak|total)[ :=]+(of )?", r"\1 ", str(each).strip()) for each in of)]
-    for output in [each for each in outputs if each not in known]:
-        is_level = output.replace("total ", "peak ") in known
-        advice = "It is a level, which has a peak and no total." if is_level else suggest(output, known)
-        raise InputError(f"there is no '{output}'. {advice}", place=argument("of"))
-    reporting = dict.fromkeys(observables, UNOBSERVED) | dict(fit.reporting)
-    return Study(
-        replace(fit, model=replace(model, observables=observables), reporting=reporting),
-        priors,
-        outputs,
-        days,
-    )
+        first = next(iter(subject.reporting or model.observables or model.infected or levels))
+        of = [each for each in ("R0", f"peak {first}", f"total {first}") if each in known]
+    outputs = [re.sub(r"^(peak|total)[ :=]+(of )?", r"\1 ", str(each).strip()) for each in of]
+    for output in outputs:
+        if output not in known:
+            is_level = output.replace("total ", "peak ") in known
+            advice = "It is a level, which has a peak and no total." if is_level else suggest(output, known)
+            raise refusal(Fault.UNKNOWN_NAME, f"there is no '{output}'.", advice, place=Option("of"))
+    strata = subject.strata.with_observables(observables)
+    return Study(strata, subject.reporting, subject.priors, {each: known[each] for each in outputs}, days)
 
 
 def _priors(
@@ -125,13 +145,16 @@ def _priors(
 ) -> dict[str, Prior]:
     priors = {}
     for spelling, given in ranges.items():
-        with located(None, f"{argument('ranges')} {spelling}"):
+        with located(None, (Option("ranges"), f" {spelling}")):
             if spelling not in spellings:
-                raise InputError(f"cannot be varied. {suggest(spelling, spellings)}")
+                raise refusal(Fault.UNKNOWN_NAME, "cannot be varied.", suggest(spelling, spellings))
             low, high = limits[spellings[spelling]]
             if not isinstance(given, str):
                 if np.shape(given) != (2,) or not low <= given[0] < given[1] <= high:
-                    raise InputError(f"should be a low and then a higher value, from {low:g} to {high:g}.")
+                    raise refusal(
+                        Fault.OUT_OF_RANGE,
+                        f"should be a low and then a higher value, from {low:g} to {high:g}.",
+                    )
                 given = f"uniform({float(given[0])!r}, {float(given[1])!r})"
             priors[spellings[spelling]] = parse_prior(given, low, high)
     return priors

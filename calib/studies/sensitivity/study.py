@@ -1,20 +1,32 @@
 """`calib.sensitivity`: how much an answer depends on each parameter, over their whole ranges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, argument, check_options, check_whole, listing, located
+from calib.base.errors import (
+    Fault,
+    InputError,
+    check_options,
+    check_whole,
+    listing,
+    located,
+    refusal,
+)
 from calib.base.files import slug
+from calib.base.findings import Finding, Severity, warning
+from calib.base.names import Name
 from calib.base.seeds import DEFAULT_SEED
 from calib.base.threads import one_thread
+from calib.base.voices import Option
 from calib.base.words import listed
 from calib.model.model import Model
 from calib.model.read import ModelSource
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.runs.run import Run, folder_of
 from calib.studies.sensitivity import indices
 from calib.studies.sensitivity.outputs import NUMBERS, USUAL_RANGE, Ranges, Study, of_model, of_run, study_of
@@ -24,6 +36,7 @@ from calib.studies.subject import model_or_run
 USUAL_DAYS, MOST_DAYS = 365, 40_000
 WIDE = 0.25  # An interval for a Sobol index that is wider cannot rank the parameters.
 NOTABLE, WEAK = 0.1, 0.3  # A total index that matters, and a rank correlation that hides it.
+OVER_PRIORS = "over the priors"  # The kind of warning that a manuscript says in its own words.
 KINDS = ("prcc", "first", "total")
 
 
@@ -51,24 +64,34 @@ def sensitivity(
     check_whole("days", days, 1, MOST_DAYS)
     check_whole("samples", samples, 64, 2**16)
     if samples & (samples - 1):
-        raise InputError("should be a power of 2, such as 1024 or 4096.", place=argument("samples"))
+        raise refusal(
+            Fault.OUT_OF_RANGE, "should be a power of 2, such as 1024 or 4096.", place=Option("samples")
+        )
     subject = model_or_run(source)
     if isinstance(subject, Model):
         with located(subject.origin):
-            study = study_of(*of_model(subject, ranges or {}), listing(of), days or USUAL_DAYS)
+            study = study_of(of_model(subject, ranges or {}), listing(of), days or USUAL_DAYS)
         title, warnings = subject.title, [*subject.slips]
         usual = f"No ranges were given, so each is {USUAL_RANGE:.0%} on either side of its value."
-        warnings += [] if ranges else [f"{usual} The ranking rests on that. Give {argument('ranges')}."]
+        if not ranges:
+            remedy = ("Give ", Option("ranges"), ".")
+            warnings.append(warning("usual ranges", f"{usual} The ranking rests on that.", remedy))
     else:
         (run := folder_of(subject)).need_one_group("has no one set of priors", "Give its model instead.")
-        study = study_of(*of_run(run.fit, ranges or {}), listing(of), days or run.fit.horizon)
+        study = study_of(of_run(run.fit, ranges or {}), listing(of), days or run.fit.horizon)
         title, paths = run.summary.title, [name for name in study.priors if name in run.fit.parameters.knots]
-        warnings = ["This is over the priors, and so says nothing of what the data showed."]
+        warnings = [
+            warning(OVER_PRIORS, "This is over the priors, and so says nothing of what the data showed.")
+        ]
         if paths and {*study.outputs} - {*NUMBERS}:
-            warnings.append(f"Peaks and totals leave out any change over time in {listed(paths)}.")
+            statement = f"Peaks and totals leave out any change over time in {listed(paths)}."
+            warnings.append(warning("steady paths", statement).about(*map(Name, paths)))
     if samples < 2 * len(study.priors):
-        raise InputError(
-            f"is too few for {len(study.priors)} parameters. Raise it.", place=argument("samples")
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"is too few for {len(study.priors)} parameters.",
+            "Raise it.",
+            place=Option("samples"),
         )
     with one_thread():
         table = _table(study, samples, np.random.default_rng(seed), warnings)
@@ -88,12 +111,12 @@ def sensitivity(
     varied = pd.DataFrame({"parameter": [*study.priors], "range": [*map(str, study.priors.values())]})
     conclusions = [*map(_sentence, outputs.values()), key]
     warnings += [each for rows in outputs.values() for each in _doubts(rows)]
-    return Result(
+    return result_of(
         f"Global sensitivity: {title}", table, conclusions, warnings, {"ranges": varied}, True, charts
     )
 
 
-def _table(study: Study, samples: int, random: np.random.Generator, warnings: list[str]) -> pd.DataFrame:
+def _table(study: Study, samples: int, random: np.random.Generator, warnings: list[Finding]) -> pd.DataFrame:
     size, frames = len(study.priors), []
     cube = indices.latin_hypercube(size, samples, random)
     for output, ranked, values in zip(
@@ -101,15 +124,16 @@ def _table(study: Study, samples: int, random: np.random.Generator, warnings: li
     ):
         known, whole = np.isfinite(ranked), np.isfinite(values).all(axis=0)
         if min(known.mean(), whole.mean()) < 0.5:
-            warnings.append(f"{output} is left out, since at most points it has no value. Narrow the ranges.")
+            statement = f"{output} is left out, since at most points it has no value."
+            warnings.append(warning("no value", statement, "Narrow the ranges.", output=output))
         elif not _varies(ranked[known]):
-            warnings.append(f"{output} is left out, since it depends on none of these parameters.")
+            statement = f"{output} is left out, since it depends on none of these parameters."
+            warnings.append(warning("does not vary", statement, output=output))
         else:
             if not (known.all() and whole.all()):
-                warnings.append(
-                    f"{output} has no value at {1 - np.isfinite(values).mean():.1%} of the points, which are "
-                    "left out."
-                )
+                lost = float(1 - np.isfinite(values).mean())
+                statement = f"{output} has no value at {lost:.1%} of the points, which are left out."
+                warnings.append(warning("points left out", statement, output=output, share=lost))
             kept = values[:, whole][:, : 2 ** int(np.log2(whole.sum()))]
             found = [
                 indices.partial_rank_correlations(cube[:, known], ranked[known]),
@@ -123,7 +147,7 @@ def _table(study: Study, samples: int, random: np.random.Generator, warnings: li
             frame = pd.DataFrame({"output": output, "parameter": [*study.priors], **columns})
             frames.append(frame.sort_values("total", ascending=False, kind="stable"))
     if not frames:
-        raise InputError(warnings[-1], place=argument("of"))
+        raise InputError(replace(warnings[-1], severity=Severity.ERROR), place=Option("of"))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -137,13 +161,16 @@ def _sentence(rows: pd.DataFrame) -> str:
     return f"{rows['output'].iloc[0]} depends most on {listed(said)}."
 
 
-def _doubts(rows: pd.DataFrame) -> list[str]:
-    output, doubts = rows["output"].iloc[0], []
+def _doubts(rows: pd.DataFrame) -> Iterator[Finding]:
+    output = rows["output"].iloc[0]
     if (rows["total_upper"] - rows["total_lower"]).max() > WIDE:
-        doubts.append(f"The Sobol indices for {output} are rough. Raise {argument('samples')}.")
+        remedy = ("Raise ", Option("samples"), ".")
+        yield warning("rough indices", f"The Sobol indices for {output} are rough.", remedy, output=output)
     if hidden := [*rows["parameter"][(rows["total_lower"] > NOTABLE) & (rows["prcc"].abs() < WEAK)]]:
-        doubts.append(
+        statement = (
             f"{output} depends on {listed(hidden)} more than the rank correlations show, which see only a "
-            "steady rise or fall. Go by the Sobol indices."
+            "steady rise or fall."
         )
-    return doubts
+        yield warning("not monotonic", statement, "Go by the Sobol indices.", output=output).about(
+            *map(Name, hidden)
+        )

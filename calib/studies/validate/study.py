@@ -1,7 +1,8 @@
 """`calib.validate`: simulation-based calibration (Talts and others, 2018) of a user's own fit."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,19 +11,23 @@ import pandas as pd
 
 from calib.base.arrays import INTERVAL, Floats, spaced
 from calib.base.clock import Day
-from calib.base.errors import argument, check_options, check_whole
+from calib.base.errors import check_options, check_whole
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
 from calib.base.progress import Progress
 from calib.base.seeds import DEFAULT_SEED
 from calib.base.threads import one_thread
+from calib.base.voices import Option
 from calib.base.words import listed
 from calib.posterior.checks.predictive import check_series
 from calib.posterior.estimation import sample
 from calib.posterior.reproduction import reproduction_of
 from calib.problem.fit import Fit
 from calib.problem.parameters.coordinates import Coordinate, briefly
+from calib.problem.parameters.space import Space
 from calib.problem.problem import Problem
 from calib.problem.read import FitSource, gather
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.studies.executor import Failure, all_answers
 from calib.studies.validate.calibration import FALSE_ALARMS, LEVELS, binomial_limits, calibration_of, rank_of
 from calib.studies.validate.plots import plot_ranks, plot_recovery
@@ -71,7 +76,7 @@ def validate(
     tasks = [(problem.fit, int(seed), number) for number in range(simulations)]
     answers = all_answers(_try, tasks, progress, cores=cores, scheduler=scheduler)
     trials = [_Trial(FAILED, each.message) if isinstance(each, Failure) else each for each in answers]
-    return _result(problem.fit.title, trials, problem.space.coordinates)
+    return _result(problem.fit.spec.title, trials, problem.space)
 
 
 def _try(task: tuple[Fit, int, int]) -> _Trial:
@@ -82,8 +87,8 @@ def _try(task: tuple[Fit, int, int]) -> _Trial:
         simulated = source.replicate(source.expect(source.space.unpack(truth)[0]), random)
         if reason := _why_impossible(source, simulated):
             return _Trial(IMPOSSIBLE, reason)
-        series = {name: replace(each, value=simulated[name][:, 0]) for name, each in fit.series.items()}
-        problem = Problem(replace(fit, series=series))
+        values = {name: each[:, 0] for name, each in simulated.items()}
+        problem = Problem(fit.with_data(fit.data.with_values(values)))
         state = sample(problem, int(random.integers(2**31)), cores=1).state
         points = state.points.reshape(-1, problem.space.size)
         drawn = _quantities(problem, points, state.log_prob.ravel())
@@ -93,9 +98,9 @@ def _try(task: tuple[Fit, int, int]) -> _Trial:
         return _Trial(CONVERGED if passed else NOT_CONVERGED, "", _is_poor(problem, points, random), rows)
 
 
-def _why_impossible(problem: Problem, simulated: dict[str, Floats]) -> str:
+def _why_impossible(problem: Problem, simulated: dict[Name, Floats]) -> str:
     for name, values in simulated.items():
-        noise = problem.fit.reporting[name].noise
+        noise = problem.observations[name].noise
         if not np.isfinite(values).all():
             return "the model could not be solved"
         if (noise.counts and values.max() > LARGEST_COUNT) or (noise.positive and values.min() <= 0):
@@ -109,7 +114,7 @@ def _quantities(problem: Problem, points: Floats, log_prob: Floats) -> dict[str,
     draws, density = space.unpack(points)
     found = space.columns(draws) | {LIKELIHOOD: log_prob - density}
     if problem.fit.model.infected:
-        basic = reproduction_of(problem.fit).basic(draws)
+        basic = reproduction_of(problem.fit.strata).basic(draws)
         if np.isfinite(basic).all() and (len(basic) == 1 or np.ptp(basic) > 1e-9 * basic.max()):
             return {R0: basic} | found
     return found
@@ -128,7 +133,7 @@ def _is_poor(problem: Problem, points: Floats, random: np.random.Generator) -> b
     )
 
 
-def _result(title: str, trials: list[_Trial], coordinates: list[Coordinate]) -> Result:
+def _result(title: str, trials: list[_Trial], space: Space) -> Result:
     outcomes = pd.DataFrame(
         [(number, each.status, each.poor_fit, each.reason) for number, each in enumerate(trials, 1)],
         columns=["simulation", "status", "poor_fit", "reason"],
@@ -147,7 +152,7 @@ def _result(title: str, trials: list[_Trial], coordinates: list[Coordinate]) -> 
         "ranks": Chart(
             "Ranks of the truth",
             "Histograms of the truth's rank among each fit's draws. They are level if all is well.",
-            partial(plot_ranks, used, table, [str(each) for each in coordinates if each.is_step]),
+            partial(plot_ranks, used, table, [str(each) for each in space.coordinates if each.is_step]),
         ),
         "recovery": Chart(
             "Estimates against the truth",
@@ -155,11 +160,11 @@ def _result(title: str, trials: list[_Trial], coordinates: list[Coordinate]) -> 
             partial(plot_recovery, used),
         ),
     }
-    return Result(
+    return result_of(
         f"Simulation-based calibration: {title}",
         table,
         _conclusions(table, count, trials) if count else [],
-        [*_fault_warnings(table, coordinates), *_loss_warnings(trials)],
+        [*_fault_warnings(table, space), *_loss_warnings(trials)],
         {"simulations": outcomes, "ranks": ranks},
         all(each.status in (CONVERGED, IMPOSSIBLE) for each in trials) and count > 0,
         charts if count else {},
@@ -195,29 +200,36 @@ def _conclusions(table: pd.DataFrame, count: int, trials: list[_Trial]) -> list[
     ]
 
 
-def _fault_warnings(table: pd.DataFrame, coordinates: list[Coordinate]) -> list[str]:
-    every = {str(each): each for each in (Coordinate(R0), *coordinates, Coordinate(LIKELIHOOD))}
-    return [
-        f"Calibration fails for {briefly(rows['quantity'].map(every.get), every.values())} ({fault}), so "
-        "do not rely on this fit's intervals. Raise `starts` and `ess` under [sampler], or narrow the priors."
-        for fault, rows in table[~table["calibrated"].astype(bool)].groupby("fault", sort=False)
-    ]
-
-
-def _loss_warnings(trials: list[_Trial]) -> list[str]:
-    forms = {
-        NOT_CONVERGED: "fits did not converge, and are not in the table. Raise `budget` under [sampler].",
-        FAILED: "fits failed, and are not in the table. The commonest reason: {}",
-        IMPOSSIBLE: "draws from the priors gave impossible data, most often because {}. Narrow the priors.",
-    }
-    warnings = []
-    for status, form in forms.items():
-        if reasons := Counter(each.reason for each in trials if each.status == status):
-            warnings.append(
-                f"{reasons.total():,} of {len(trials):,} {form.format(reasons.most_common(1)[0][0])}"
-            )
-    if 0 < (count := sum(each.status == CONVERGED for each in trials)) < ENOUGH_SIMULATIONS / 2:
-        warnings.append(
-            f"{count} fits show only a gross fault. Use {argument('simulations', ENOUGH_SIMULATIONS)}."
+def _fault_warnings(table: pd.DataFrame, space: Space) -> Iterator[Finding]:
+    every = {str(each): each for each in (Coordinate(R0), *space.coordinates, Coordinate(LIKELIHOOD))}
+    for fault, rows in table[~table["calibrated"].astype(bool)].groupby("fault", sort=False):
+        named = briefly(rows["quantity"].map(every.get), every.values(), space.estimates)
+        yield warning(
+            "not calibrated",
+            f"Calibration fails for {named} ({fault}), so do not rely on this fit's intervals.",
+            "Raise `starts` and `ess` under [sampler], or narrow the priors.",
+            fault=fault,
+            quantities=[*rows["quantity"]],
         )
-    return warnings
+
+
+def _loss_warnings(trials: list[_Trial]) -> Iterator[Finding]:
+    forms = {
+        NOT_CONVERGED: (
+            "fits did not converge, and are not in the table.",
+            "Raise `budget` under [sampler].",
+        ),
+        FAILED: ("fits failed, and are not in the table. The commonest reason: {}",),
+        IMPOSSIBLE: (
+            "draws from the priors gave impossible data, most often because {}.",
+            "Narrow the priors.",
+        ),
+    }
+    for status, (form, *remedies) in forms.items():
+        if reasons := Counter(each.reason for each in trials if each.status == status):
+            statement = f"{reasons.total():,} of {len(trials):,} {form.format(reasons.most_common(1)[0][0])}"
+            yield warning(status, statement, *remedies, count=reasons.total())
+    count = sum(each.status == CONVERGED for each in trials)
+    if 0 < count < ENOUGH_SIMULATIONS / 2:
+        remedy = ("Use ", Option("simulations", ENOUGH_SIMULATIONS), ".")
+        yield warning("few simulations", f"{count} fits show only a gross fault.", remedy, count=count)

@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from calib.base.arrays import Floats, spaced
+from calib.base.names import Name
 from calib.model.expression import names_in, symbol
+from calib.model.model import Model
 from calib.posterior.posterior import Posterior
 from calib.problem.fit import Fit
+from calib.problem.observation.observation import Observation
 from calib.problem.parameters.estimate import Draws
 
 
@@ -21,14 +24,14 @@ def behind_generation_time(posterior: Posterior) -> list[int]:
         return []
     moving = [symbol(name) for name in names_in(*posterior.reproduction.next_generation.transitions)]
     timing = posterior.fit.parameters.estimates_in(*moving)
-    # Where the generation time is given, the durations show only in the pace that makes up for them.
-    paces = posterior.fit.parameters.computed
+    # Where the generation time is given, the durations show only in the factor that makes up for them.
+    factors = posterior.fit.parameters.computed
     found = _behind(
         posterior,
         lambda draws: (
-            posterior.reproduction.start.values(draws)[next(iter(paces))]
-            if paces
-            else posterior.reproduction.at_start(draws)["generation_time"]
+            posterior.reproduction.values_at_start(draws)[next(iter(factors))]
+            if factors
+            else posterior.reproduction.at_start(draws)[Name("generation_time")]
         ),
     )
     return [row for row in found if posterior.space.coordinates[row].estimate in timing]
@@ -45,13 +48,17 @@ def _behind(posterior: Posterior, quantity: Callable[[Draws], Floats]) -> list[i
     return [row for row, has_moved in zip(space.priors, moved, strict=True) if has_moved]
 
 
-def follows_infection(fit: Fit, series: str) -> bool:
-    """Whether it counts infected people, and not, say, doses."""
-    model = fit.model
-    observable = model.observables[fit.source_of(series)[1]]
+def follows_infection(model: Model, name: str) -> bool:
+    """Whether that observable counts infected people, and not, say, doses."""
+    observable = model.observables[name]
     if observable.is_level:
         return not names_in(observable.expression).isdisjoint(model.infected)
     counted = [flow for flow in model.flows if flow.name in observable.flows]
     return any(names_in(part.rate) & {*model.infected} for part in observable.parts) or any(
         end in model.infected for flow in counted for end in (flow.source, flow.target)
     )
+
+
+def of_the_infected(fit: Fit) -> list[Observation]:
+    """The ongoing observations that count infected people."""
+    return [each for name, each in fit.ongoing.items() if follows_infection(fit.model, name.name)]

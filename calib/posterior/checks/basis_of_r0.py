@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special
 
 from calib.base.arrays import Floats, spaced
+from calib.base.findings import Finding, warning
 from calib.base.words import figure, listed
 from calib.inference.diagnostics import power_sensitivity
 from calib.model.hosts import others_named, reservoir
 from calib.model.next_generation import Growth
-from calib.posterior.checks.findings import Findings
-from calib.posterior.checks.roles import behind_r0, follows_infection
+from calib.posterior.checks.assessment import Assessment
+from calib.posterior.checks.dependence import behind_r0, of_the_infected
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import PriorSensitivity
 from calib.posterior.verdict import FEW_CASES, UNINFORMED
@@ -26,13 +27,12 @@ PRIOR_DRAWS = 400  # Enough for a mean and a width.
 MOST_PULL = 0.75  # On the log of the generation time, in its prior sds.
 
 
-def check(found: Findings, posterior: Posterior) -> None:
+def check(found: Assessment, posterior: Posterior) -> None:
     inside, prior = behind_r0(posterior), prior_growth(posterior)
     shares = variance_shares(posterior, inside) if inside else {}
     sensitivity = prior_sensitivity(posterior) if shares else None
     reason, count = _why_uninformed(posterior, prior), _most_counted(posterior.fit)
-    few = not reason and count < LEAST_CASES
-    found.note(r0_uninformed=bool(reason), few_cases=few, r0_variance=shares, prior_sensitivity=sensitivity)
+    found.record(r0_variance=shares, prior_sensitivity=sensitivity)
     if reason:
         advice = "Fit transmission to a larger place, or from a `start` at which cases were rising."
         if reservoir(model := posterior.fit.model):
@@ -40,21 +40,21 @@ def check(found: Findings, posterior: Posterior) -> None:
                 f"Counts of people say little of spread among {others_named(model)}. The number between "
                 "people rests on its prior, and on the shape that the model gives to spillover."
             )
-        found.warn(
+        statement = (
             f"The data did not inform R0: {reason}. It shows what was assumed, so do not report it as an "
-            f"estimate. {advice}",
-            doubt=UNINFORMED,
+            "estimate."
         )
+        found.add(UNINFORMED.found(statement, advice))
         return
-    if few:
-        found.warn(
+    if count < LEAST_CASES:
+        statement = (
             f"The data count only {count:g} {'person' if count == 1 else 'people'}. With such small numbers, "
             "chance and importation matter, and the model leaves them out. So R0 is less certain than its "
-            "interval says.",
-            doubt=FEW_CASES,
+            "interval says."
         )
-    found.warn(*step_warnings(posterior, inside, prior))
-    found.warn(*(_sensitivity_warnings(posterior, sensitivity) if sensitivity else ()))
+        found.add(FEW_CASES.found(statement, count=count))
+    found.add(*step_warnings(posterior, inside, prior))
+    found.add(*(_sensitivity_warnings(posterior, sensitivity) if sensitivity else ()))
 
 
 def _why_uninformed(posterior: Posterior, prior: Growth) -> str | None:
@@ -69,13 +69,13 @@ def _why_uninformed(posterior: Posterior, prior: Growth) -> str | None:
 
 def _most_counted(fit: Fit) -> float:
     """The most infected people that any one series counts; infinite if they are not counted."""
-    telling = [each for name, each in fit.ongoing.items() if follows_infection(fit, name)]
+    telling = of_the_infected(fit)
     if not telling or any((each.value % 1).any() for each in telling):
         return math.inf
-    return max(each.value.max() if each.is_level else each.value.sum() for each in telling)
+    return max(each.size for each in telling)
 
 
-def _sensitivity_warnings(posterior: Posterior, sensitivity: PriorSensitivity) -> list[str]:
+def _sensitivity_warnings(posterior: Posterior, sensitivity: PriorSensitivity) -> list[Finding]:
     name, factor = max(sensitivity.if_wider.items(), key=lambda item: abs(np.log(item[1])))
     # A move within one sd is small beside the doubt that the interval shows already.
     if abs(np.log(factor)) < max(np.log(NOTABLE_CHANGE), np.log(posterior.values("R0") + 1e-300).std()):
@@ -84,11 +84,12 @@ def _sensitivity_warnings(posterior: Posterior, sensitivity: PriorSensitivity) -
         steps_of(each): f"the `step_sd` of {each} were twice as large" for each in posterior.space.knots
     }
     median = np.median(posterior.values("R0"))
-    return [
+    statement = (
         f"If {changes.get(name, f'the prior for {name} were twice as wide')}, R0 would move from "
-        f"{figure(median)} to roughly {median * factor:.2g}. State that assumption beside R0, and fit again "
-        "with other values that you could defend."
-    ]
+        f"{figure(median)} to roughly {median * factor:.2g}."
+    )
+    remedy = "State that assumption beside R0, and fit again with other values that you could defend."
+    return [warning("sensitive to a prior", statement, remedy, prior=name, factor=factor)]
 
 
 def effects_on_r0(posterior: Posterior, cdf: Floats, chosen: list[Coordinate]) -> str:
@@ -103,7 +104,7 @@ def effects_on_r0(posterior: Posterior, cdf: Floats, chosen: list[Coordinate]) -
     return f" Within the priors, R0 can change by about {listed(said)}." if said else ""
 
 
-def step_warnings(posterior: Posterior, inside: list[int], prior: Growth) -> list[str]:
+def step_warnings(posterior: Posterior, inside: list[int], prior: Growth) -> list[Finding]:
     """Whether a fixed `step_sd` may have moved the generation time, and R0 with it.
 
     The data fix the path of the growth rate. The steps in log transmission that this takes are in
@@ -119,16 +120,20 @@ def step_warnings(posterior: Posterior, inside: list[int], prior: Growth) -> lis
         return []
     if abs(after.mean() - before.mean()) < MOST_PULL * before.std():
         return []
-    return [
-        f"The generation time moved from about {np.exp(before.mean()):.3g} days in the priors to "
-        f"{np.exp(after.mean()):.3g}, and R0 with it. The `step_sd` of {listed(walks)} can cause that, since "
-        "a longer generation needs larger steps. Unless a series measures the durations, give a `disease` or "
-        "a `generation_time`, to which the steps are then tied, or fit fewer weeks."
-    ]
+    was, now = float(np.exp(before.mean())), float(np.exp(after.mean()))
+    statement = (
+        f"The generation time moved from about {was:.3g} days in the priors to {now:.3g}, and R0 with it. "
+        f"The `step_sd` of {listed(walks)} can cause that, since a longer generation needs larger steps."
+    )
+    remedy = (
+        "Unless a series measures the durations, give a `disease` or a `generation_time`, to which the steps "
+        "are then tied, or fit fewer weeks."
+    )
+    return [warning("generation time pulled", statement, remedy, prior=was, posterior=now)]
 
 
 def prior_growth(posterior: Posterior) -> Growth:
-    values = posterior.reproduction.start.values(posterior.draws("prior", PRIOR_DRAWS))
+    values = posterior.reproduction.values_at_start(posterior.draws("prior", PRIOR_DRAWS))
     return posterior.reproduction.next_generation.growth(values, keep_immune=True)
 
 

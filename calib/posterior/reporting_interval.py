@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.base.arrays import Floats
+from calib.base.names import Name
 from calib.data.series import Series, date_of
 from calib.problem.fit import Fit
 
@@ -16,39 +17,39 @@ MONTH = YEAR / 12  # As a step between reports, it stands for calendar months.
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class ReportingInterval:
     """Noise was fitted to single reports, so a week of daily data is the sum of seven noisy days."""
 
     start: float  # When the first period to forecast begins.
     step: float  # The days between reports.
-    group: int = 1  # How many reports make up a period.
+    reports: int = 1  # How many reports make up a period.
     is_uneven: bool = False  # Whether reports come on no fixed days, so that few end with a week.
 
     @property
     def days(self) -> float:
-        return 7.0 if self.is_uneven else self.step * self.group
+        return 7.0 if self.is_uneven else self.step * self.reports
 
     def edges(self, weeks: int) -> Floats:
         """Of the reports, in enough whole periods to last `weeks`."""
-        reports = np.arange(self.group * math.ceil(7 * weeks / self.days) + 1)
+        steps = np.arange(self.reports * math.ceil(7 * weeks / self.days) + 1)
         if self.is_uneven:
-            return self.start + np.round(self.step * reports)
-        return shifted(self.start, self.step, reports)
+            return self.start + np.round(self.step * steps)
+        return shifted(self.start, self.step, steps)
 
 
-def rhythm_of(fit: Fit, name: str) -> Rhythm:
+def reporting_interval_of(fit: Fit, name: Name) -> ReportingInterval:
     """All series are forecast from the last report of any, each in the periods of its own reports."""
-    series, latest = fit.series[name], latest_report(fit)
-    every = fit.file.observe[fit.source_of(name)[1]].every
+    series, latest = fit.observations[name].series, fit.horizon + fit.clock.origin
+    every = fit.file.observe[name.name].every
     step = every or _usual_step(series)
     if step == MONTH:
-        return Rhythm(float(shifted(latest, MONTH, 0)), MONTH)
+        return ReportingInterval(float(shifted(latest, MONTH, 0)), MONTH)
     start = series.end[-1] + (latest - series.end[-1]) // step * step
     if series.is_level and step < 7:
-        return Rhythm(start, 7.0)
+        return ReportingInterval(start, 7.0)
     if not every and 1 < step < 7 and np.ptp((series.end - series.begin)[-RECENT_REPORTS:]):
-        return Rhythm(start, 7 / round(7 / step), round(7 / step), is_uneven=True)
-    return Rhythm(start, step, round(7 / step) if 7 % step == 0 else 1)
+        return ReportingInterval(start, 7 / round(7 / step), round(7 / step), is_uneven=True)
+    return ReportingInterval(start, step, round(7 / step) if 7 % step == 0 else 1)
 
 
 def in_weeks(series: Series) -> Series:
@@ -62,10 +63,6 @@ def in_weeks(series: Series) -> Series:
 
     weeks = replace(series, begin=edges[:-1], end=edges[1:], value=by_week(series.value))
     return weeks.rows(by_week(series.end - series.begin) == 7)
-
-
-def latest_report(fit: Fit) -> float:
-    return max(series.end[-1] for series in fit.series.values())
 
 
 def shifted(time: float, days: float, periods: Any) -> Any:

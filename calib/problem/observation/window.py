@@ -1,13 +1,14 @@
 """Read an observed series, cut it to a fit's window, and check that it suits the fit."""
 
-import warnings
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from calib.base.clock import Clock
-from calib.base.errors import ON_COMMAND_LINE, InputError, TrustWarning
+from calib.base.errors import Fault, InputError, refusal, warn
+from calib.base.findings import warning
 from calib.base.tomlfile import validate
+from calib.base.voices import Option
 from calib.data.meaning.places import place_key
 from calib.data.options import ReadOptions
 from calib.data.reading import Settings
@@ -46,11 +47,11 @@ def read_as_before(read: Callable[[Settings], Series], before: Series | None) ->
     else:
         old, new = _shared_totals(before, again)
         if not (before.arrivals or old / OTHER_SERIES <= new <= OTHER_SERIES * old):
-            message = (
-                f"The counts that were fitted before added up to {old:,.0f}, and now to {new:,.0f}. Check "
-                "that this is the same series, and that new counts and running totals are not mixed up."
+            statement = f"The counts that were fitted before added up to {old:,.0f}, and now to {new:,.0f}."
+            remedy = (
+                "Check that this is the same series, and that new counts and running totals are not mixed up."
             )
-            warnings.warn(message, TrustWarning, stacklevel=2)
+            warn(warning("other totals", statement, remedy, before=old, now=new), stacklevel=2)
         return again
     try:
         fresh = read({})
@@ -59,16 +60,16 @@ def read_as_before(read: Callable[[Settings], Series], before: Series | None) ->
     old, new = _shared_totals(before, fresh)
     if abs(new - old) >= SAME_SERIES * old:
         advice = "An update reads its data as the run did. To read them another way, use `calib fit`."
-        raise InputError(f"{fault.problem} {advice}", fault.source, fault.place)
-    message = f"The layout has changed. Before: {before.in_full}. Now: {fresh.in_full}."
-    warnings.warn(message, TrustWarning, stacklevel=2)
+        raise InputError(fault.finding.advising(advice))
+    statement = f"The layout has changed. Before: {before.in_full}. Now: {fresh.in_full}."
+    warn(warning("other layout", statement), stacklevel=2)
     return fresh
 
 
 def _shared_totals(before: Series, after: Series) -> tuple[float, float]:
     """Each one's sum over the days that both cover."""
     pairs = (before, after), (after, before)
-    old, new = (abs(one.between(other.begin[0], other.end[-1]).value).sum() for one, other in pairs)
+    old, new = (float(abs(one.between(other.begin[0], other.end[-1]).value).sum()) for one, other in pairs)
     return old, new
 
 
@@ -81,19 +82,22 @@ def check_distinct(name: str, series: Series, others: Mapping[str, Series]) -> N
         if len(here) and (
             same_cells or (same_values and np.count_nonzero(series.value[here]) >= LEAST_TO_MATCH)
         ):
-            own = f"--data {other}=FILE" if ON_COMMAND_LINE.get() else f"`data={{{other!r}: ...}}`"
-            raise InputError(
-                f"would fit the same numbers as {other} and as {name} ({series.in_full}). Give each its own "
-                f"column or file, as in {own}, or remove [observe.{name}] from the fit file."
+            raise refusal(
+                Fault.CONFLICT,
+                f"would fit the same numbers as {other} and as {name} ({series.in_full}).",
+                (
+                    "Give each its own column or file, as in ",
+                    Option("data", {other: "FILE"}),
+                    f", or remove [observe.{name}] from the fit file.",
+                ),
             )
 
 
 def check_clock(whole: Series, clock: Clock) -> None:
-    if whole.dated != clock.dated:
-        advice = (
-            "has dates, so the fit needs a `start` date" if whole.dated else "has day numbers. Remove `start`"
-        )
-        raise InputError(f"{whole.label} {advice}.")
+    if whole.dated and not clock.dated:
+        raise refusal(Fault.UNSUITED, f"{whole.label} has dates, so the fit needs a `start` date.")
+    if clock.dated and not whole.dated:
+        raise refusal(Fault.UNSUITED, f"{whole.label} has day numbers.", "Remove `start`.")
 
 
 def as_fitted(
@@ -103,15 +107,21 @@ def as_fitted(
     check_clock(whole, clock)
     if whole.is_level != is_level:
         given, wanted = ("levels", "a count of flows") if whole.is_level else ("counts", "a level")
-        raise InputError(f"{whole.label} holds {given}, but {name} is {wanted}. Check `column` and `kind`.")
+        raise refusal(
+            Fault.UNSUITED,
+            f"{whole.label} holds {given}, but {name} is {wanted}.",
+            "Check `column` and `kind`.",
+        )
     series = whole.between(clock.origin, until)
     if entry.every is not None:
         series = series.summed(entry.every, clock.origin)
     if not len(series.value):
         covered = days_text(whole.begin[0], whole.end[-1], whole.dated) if len(whole.value) else "later days"
-        raise InputError(
-            f"no whole period lies in the fit's window, from {clock.label(0)}: "
-            f"{whole.label} covers {covered}. Move `start` and `end` onto the data."
+        raise refusal(
+            Fault.OUT_OF_RANGE,
+            f"no whole period lies in the fit's window, from {clock.label(0)}: {whole.label} covers "
+            f"{covered}.",
+            "Move `start` and `end` onto the data.",
         )
     _check_noise(series, entry.noise)
     return series
@@ -124,11 +134,13 @@ def _check_noise(series: Series, noise: str) -> None:
         "normal or lognormal": NOISES[noise].counts & ((value < 0) | (np.abs(value - value.round()) > 1e-6)),
     }
     for others, wrong in faults.items():
-        for index in np.flatnonzero(wrong):
+        if wrong.any():
+            index = wrong.argmax()
             when = days_text(series.begin[index], series.end[index], series.dated)
-            raise InputError(
-                f"{series.label} has {value[index]:g} for {when}, which {noise} noise cannot give. "
-                f"Use {others} noise."
+            raise refusal(
+                Fault.UNSUITED,
+                f"{series.label} has {value[index]:g} for {when}, which {noise} noise cannot give.",
+                f"Use {others} noise.",
             )
 
 

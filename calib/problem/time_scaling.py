@@ -1,4 +1,4 @@
-"""The factor on the infected's rates that gives each draw its generation time."""
+"""The factor on the infected's rates that gives each draw its generation time. Users see it as `pace`."""
 
 from dataclasses import replace
 
@@ -6,22 +6,23 @@ import numpy as np
 import sympy
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.errors import Fault, refusal
 from calib.model.expression import names_in, symbol
 from calib.model.generation_time import mean_generation_time
 from calib.model.hosts import reservoir
 from calib.model.model import Model, N
 from calib.model.next_generation import next_generation_of
 from calib.model.numeric import Values
+from calib.problem.generation import GENERATION_TIME
 from calib.problem.initial import Initial
 from calib.problem.parameters.parameters import AT_START, Computed, Parameters
 
-GENERATION_TIME = "generation_time"
+TIME_SCALE = "pace"  # The factor's name, unless the model has taken it.
 TRIALS = 64  # Draws from the priors. If all give the model one generation time, it is worked out only once.
 
 
 class OwnGenerationTime:
-    """That of a model with no pace, from a fit's estimates and covariates at time 0."""
+    """That of a model that is not scaled, from a fit's estimates and covariates at time 0."""
 
     def __init__(self, initial: Initial, parameters: Parameters) -> None:
         self.linear = next_generation_of(initial.model)
@@ -37,7 +38,10 @@ class OwnGenerationTime:
         self.usual = float(trials[0])
         """At the priors' medians."""
         if not 0 < self.usual < np.inf:
-            raise InputError("the model has none: at the start, its infected infect nobody or never recover.")
+            raise refusal(
+                Fault.UNSOLVABLE,
+                "the model has none: at the start, its infected infect nobody or never recover.",
+            )
         reads_data = names_in(*map(parameters.expanded, entries)) & parameters.covariates.keys()
         self.is_constant = not reads_data and bool(np.allclose(trials, self.usual, rtol=1e-10, atol=0))
 
@@ -47,15 +51,15 @@ class OwnGenerationTime:
         return mean_generation_time(self.linear, matrices[:, 0], matrices[:, 1])
 
 
-def with_pace_of(parameters: Parameters, name: str, own: OwnGenerationTime) -> Parameters:
-    """`parameters`, which have a generation time, with the pace that gives it to the model."""
+def with_time_scale(parameters: Parameters, name: str, own: OwnGenerationTime) -> Parameters:
+    """`parameters`, which have a generation time, with the factor `name` that gives it to the model."""
     wanted = parameters.evaluator([symbol(GENERATION_TIME)])
 
-    def pace(values: Values) -> Floats:
+    def factor(values: Values) -> Floats:
         return (own.usual if own.is_constant else own(values)) / wanted(values).reshape(-1)
 
     needs = [*parameters.estimates_in(symbol(GENERATION_TIME)), *(() if own.is_constant else own.needs)]
-    return replace(parameters, computed={name: Computed(tuple(dict.fromkeys(needs)), pace)})
+    return replace(parameters, computed={name: Computed(tuple(dict.fromkeys(needs)), factor)})
 
 
 def transmission_paths(model: Model, parameters: Parameters) -> list[str]:

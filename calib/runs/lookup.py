@@ -7,7 +7,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from calib.base.errors import InputError, suggest
+from calib.base.errors import Fault, refusal, suggest
 from calib.base.files import Location
 from calib.base.locations import FIT_FILE, name_of, shipped_names
 from calib.runs.folder import POSTERIOR, RECORD, REPORT, RUNS, SUMMARY, whereabouts
@@ -82,7 +82,12 @@ def find(run: Location, finished: bool = True) -> Path:
     if not found:
         known = sorted({path.parent.parent.name for path in RUNS.glob(f"*/*/{RECORD}")})
         advice = suggest(str(run), known) if known else "Make one with `calib fit`."
-        raise InputError(f"is neither a run folder nor a fit with runs under {RUNS}{os.sep}. {advice}", run)
+        raise refusal(
+            Fault.UNKNOWN_NAME,
+            f"is neither a run folder nor a fit with runs under {RUNS}{os.sep}.",
+            advice,
+            source=run,
+        )
     return ([folder for folder in found if (folder / SUMMARY).exists() == finished] or found)[-1]
 
 

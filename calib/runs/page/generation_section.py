@@ -15,7 +15,6 @@ from calib.model.expression import names_in, symbol
 from calib.model.generation_time import r0_factors, with_pace
 from calib.model.numeric import evaluator
 from calib.problem.disease import shipped_diseases
-from calib.problem.timing import UNKNOWN
 from calib.render.drawing import dot_key, draw_fan, fan_key, limit_height, mark_one, panels
 from calib.render.page import fold, part, table
 from calib.render.style import GREY, INK, VERMILION, styled
@@ -33,7 +32,10 @@ def has_curve(run: RunFolder) -> bool:
 def r0_against_generation_time(run: RunFolder, days: Floats) -> Floats:
     """Shape (days, draws). Each draw keeps its growth rate and the shape of its generation time."""
     reproduction = run.posterior.reproduction
-    linear, values = reproduction.next_generation, reproduction.start.values(run.posterior.shown(most=DRAWS))
+    linear, values = (
+        reproduction.next_generation,
+        reproduction.values_at_start(run.posterior.shown(most=DRAWS)),
+    )
     growth, matrices = linear.growth(values, keep_immune=True), linear.at_outset(values, keep_immune=True)
     stretches = days[:, None] / growth.generation_time
     return linear.basic(values) * np.array([r0_factors(linear, *matrices, growth.rate, s) for s in stretches])
@@ -43,7 +45,7 @@ def r0_against_generation_time(run: RunFolder, days: Floats) -> Floats:
 def plot_generation(run: RunFolder) -> Figure:
     summary, ranges = run.summary, _published(run)
     own, bands = summary.entries["generation_time"].median or 1, summary.has_intervals
-    ends = np.ravel([*ranges.values()]) if run.fit.disease and ranges else [own]
+    ends = np.ravel([*ranges.values()]) if run.fit.spec.disease and ranges else [own]
     days = np.linspace(min(SHORTEST * own, 0.8 * min(ends)), max(LONGEST * own, 1.1 * max(ends)), POINTS)
     key = [
         *fan_key(bands)[::2],
@@ -65,7 +67,7 @@ def plot_generation(run: RunFolder) -> Figure:
 
 
 def _published(run: RunFolder) -> dict[str, list[float]]:
-    own = run.fit.disease
+    own = run.fit.spec.disease
     diseases = [own] if own else [each for name, each in shipped_diseases().items() if name in LANDMARKS]
     known = sorted((each.generation_time.published, each.title) for each in diseases if each.generation_time)
     return {title.partition(",")[0]: published for published, title in known}
@@ -84,16 +86,15 @@ def _mark(axes: Axes, ranges: dict[str, list[float]]) -> None:
 
 def basis(run: RunFolder) -> list[str]:
     """Blocks of a page: where the generation time came from, and the rates that it put in force."""
-    fit, disease = run.fit, run.fit.disease
-    if fit.generation_time == UNKNOWN:
+    fit, disease, stated = run.fit, run.fit.spec.disease, run.fit.generation_time
+    if stated and stated.is_placeholder:
         source = "is a placeholder, spread widely about the model's own"
-    elif fit.generation_time is None:
+    elif stated is None:
         source = "follows from the model's rates, and the fit file gives no measured one"
-    elif "generation_time" in fit.parameters.fixed:
-        days = figure(fit.parameters.fixed["generation_time"])
-        source = f"is fixed at {days} days, so R0's interval leaves out doubt about it"
+    elif stated.days:
+        source = f"is fixed at {figure(stated.days)} days, so R0's interval leaves out doubt about it"
     else:
-        source = f"has the prior {fit.parameters.estimates['generation_time'].prior}"
+        source = f"has the prior {stated.prior}"
     staged = listed([f"{name} in {count}" for name, count in fit.stages.items()]) if fit.stages else ""
     blocks = [
         f"Counts show the growth rate, and R0 follows from that and the generation time. Here that {source}."
@@ -110,8 +111,8 @@ def _rates_in_force(run: RunFolder) -> str:
     fit = run.fit
     if not fit.parameters.computed:
         return ""
-    pace, written = next(iter(fit.parameters.computed)), fit.written_model
-    values: dict[str, Any] = run.posterior.reproduction.start.values(run.posterior.shown(most=DRAWS))
+    pace, written = next(iter(fit.parameters.computed)), fit.spec.model
+    values: dict[str, Any] = run.posterior.reproduction.values_at_start(run.posterior.shown(most=DRAWS))
     values["N"], rows = sum(values[name] for name in fit.model.people), []
     for flow in with_pace(written, pace).flows:
         if flow.source and pace in names_in(flow.rate):

@@ -1,15 +1,18 @@
 """Where a posterior lies in its priors: against a limit, or far out in a tail."""
 
 import math
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
 from scipy import special
 
 from calib.base.arrays import INTERVAL, Floats
+from calib.base.findings import Finding, warning
 from calib.base.words import figure
-from calib.posterior.checks.naming import in_words
+from calib.posterior.checks.estimate_names import estimates_named, names_of
 from calib.posterior.summary import Limit
+from calib.posterior.verdict import FAR_DURATION
 from calib.problem.fit import Fit
 from calib.problem.parameters.coordinates import Coordinate
 from calib.problem.parameters.priors import Prior
@@ -75,49 +78,60 @@ def far_outside(space: Space, cdf: Floats, rows: list[int]) -> list[int]:
     return [row for row in rows if abs(np.median(special.ndtri(cdf[:, row]))) > CONFLICT]
 
 
-def far_warning(space: Space, row: int, median: float) -> str:
+def far_warning(space: Space, row: int, median: float) -> Finding:
     if any(each.pool for each in space.estimates.values()):
-        advice = " Many groups' reports pull hard on it: give it, and `generation_time`, as numbers."
+        advice = "Many groups' reports pull hard on it: give it, and `generation_time`, as numbers."
     else:
-        advice = " Check also the prior's units."
+        advice = "Check also the prior's units."
     lower, upper = map(figure, space.priors[row].quantile(np.array(INTERVAL[::2])))
-    return (
+    statement = (
         f"The fit needs {space.names[row]} to be {figure(median)}, but its prior puts it from {lower} to "
         f"{upper}. It sets the generation time, so R0 is probably wrong too. The model may lack something "
-        f"that the data show, such as a change in transmission.{advice}"
+        "that the data show, such as a change in transmission."
     )
+    side = "above" if space.priors[row].cdf(np.array(median)) > 0.5 else "below"
+    finding = FAR_DURATION.found(statement, advice, median=float(median), side=side)
+    return finding.about(*names_of(space, [space.coordinates[row]]))
 
 
-def bound_warnings(fit: Fit, space: Space, pressed: dict[Coordinate, Limit], noise: set[str]) -> list[str]:
-    warnings = []
+def bound_warnings(
+    fit: Fit, space: Space, pressed: dict[Coordinate, Limit], noise: set[str]
+) -> Iterator[Finding]:
     for estimate, at in dict.fromkeys((each.estimate, at) for each, at in pressed.items()):
         # No more noise than the least is good news.
         if estimate in noise and at.limit == 0:
             continue
-        names = in_words(
-            fit, space, [each for each in pressed if (each.estimate, pressed[each]) == (estimate, at)]
-        )
-        warnings.append(
-            f"The data press {names} against its {at.side} limit, {at.limit:g}, so the limit "
-            "shapes its interval and may bend the other estimates. Widen the prior if values beyond the "
-            "limit are possible; if they are not, look for what the model leaves out."
-        )
-    return warnings
+        own = [each for each in pressed if (each.estimate, pressed[each]) == (estimate, at)]
+        yield warning(
+            "at a limit",
+            f"The data press {estimates_named(fit, space, own)} against its {at.side} limit, {at.limit:g}, "
+            "so the limit shapes its interval and may bend the other estimates.",
+            "Widen the prior if values beyond the limit are possible; if they are not, look for what the "
+            "model leaves out.",
+            side=at.side,
+            limit=at.limit,
+        ).about(*names_of(space, own))
 
 
 def conflict_warnings(
     fit: Fit, space: Space, pulled: dict[Coordinate, str], medians: dict[Coordinate, float]
-) -> list[str]:
-    warnings = [
-        f"The data favour values of {in_words(fit, space, [each])} well {side} its prior, "
-        f"{space.estimates[each.estimate].prior}, so its estimate, {medians[each]:.3g}, is a compromise. "
-        "Check the prior's units and source, or widen it."
-        for each, side in pulled.items()
-        if not each.is_step
-    ]
-    for _, knots in groupby((each for each in pulled if each.is_step), lambda each: each.estimate):
-        warnings.append(
-            f"The data would have {in_words(fit, space, [*knots])} change faster than its `step_sd` expects, "
-            "so the fit smooths over the change. Raise `step_sd`, and check the data there for a backlog."
-        )
-    return warnings
+) -> Iterator[Finding]:
+    for each, side in pulled.items():
+        if not each.is_step:
+            yield warning(
+                "far from its prior",
+                f"The data favour values of {estimates_named(fit, space, [each])} well {side} its prior, "
+                f"{space.estimates[each.estimate].prior}, so its estimate, {medians[each]:.3g}, is a "
+                "compromise.",
+                "Check the prior's units and source, or widen it.",
+                side=side,
+                median=float(medians[each]),
+            ).about(*names_of(space, [each]))
+    for _, own in groupby((each for each in pulled if each.is_step), lambda each: each.estimate):
+        knots = [*own]
+        yield warning(
+            "sudden change",
+            f"The data would have {estimates_named(fit, space, knots)} change faster than its `step_sd` "
+            "expects, so the fit smooths over the change.",
+            "Raise `step_sd`, and check the data there for a backlog.",
+        ).about(*names_of(space, knots))

@@ -1,41 +1,46 @@
 """Fit the newest counts as incomplete, where report dates or earlier editions show that they are."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import sympy
 
+from calib.base.arrays import Floats
+from calib.base.names import Name
 from calib.data.arrivals import NO_EDITION
 from calib.data.lateness import LONGEST, MEMORY, lateness_of, odds_left
 from calib.data.series import Series
-from calib.model.expression import symbol
+from calib.problem.parameters.covariate import Covariate
 from calib.problem.parameters.estimate import Estimate
-from calib.problem.parameters.priors import parse_prior
+from calib.problem.parameters.priors import Prior, parse_prior
 
 LEAST_ODDS = 0.02  # With fewer to come, for each report that is in, a count is as good as whole.
 
 
-def odds_name(observable: str) -> str:
-    """The covariate that holds each period's reports to come, for each that is in."""
-    return f"_odds_{observable}"
+@dataclass(frozen=True, eq=False)
+class LateReports:
+    """How incomplete the newest periods are, by past delays. Times are on the series' own clock."""
+
+    begin: Floats
+    end: Floats
+    odds: Floats  # The reports still to come, for each that is in. The first and last periods are whole.
+    log_sd: float  # Of the error that all the odds share. It is estimated as a factor on them.
+
+    @property
+    def prior(self) -> Prior:
+        """Of that factor."""
+        return parse_prior(f"lognormal(1, {self.log_sd:.2g})", 0, np.inf)
+
+    def estimate(self, name: Name) -> Estimate:
+        about = "Reports still to come, over what past delays would suggest"
+        return Estimate(name.name, self.prior, about=about, group=name.group)
+
+    def odds_from(self, origin: float) -> Covariate:
+        """On a clock whose time 0 is `origin`."""
+        return Covariate(self.begin - origin, self.odds, is_joined=False)
 
 
-def sd_name(observable: str) -> str:
-    """The input whose one value is the sd of the log of the odds' error."""
-    return f"_odds_sd_{observable}"
-
-
-def late_name(observable: str) -> str:
-    return f"{observable}_late"
-
-
-def late_estimate(observable: str, log_sd: float) -> Estimate:
-    about = "Reports still to come, over what past delays would suggest"
-    return Estimate(late_name(observable), parse_prior(f"lognormal(1, {log_sd:.2g})", 0, np.inf), about=about)
-
-
-def share_in(observable: str, late: Estimate) -> sympy.Expr:
-    return 1 / (1 + symbol(odds_name(observable)) * symbol(late.name))
+def share_in(odds: Floats) -> Floats:
+    return 1 / (1 + odds)
 
 
 def with_editions(series: Series, before: Series | None) -> Series:
@@ -46,19 +51,18 @@ def with_editions(series: Series, before: Series | None) -> Series:
         return series
     arrivals = before.arrivals or NO_EDITION.with_edition(before.end, before.value)
     # A period that has since been merged with another was not revised.
-    changed = np.isin(series.end, before.end) & ~np.isin(
-        series.begin + 1j * series.end, before.begin + 1j * before.end
-    )
+    begins = dict(zip(before.end, before.begin, strict=True))
+    changed = [begins.get(end, begin) != begin for begin, end in zip(series.begin, series.end, strict=True)]
     values = np.where(changed, np.nan_to_num(arrivals.totals(series.end)), series.value)
     arrivals = arrivals.with_edition(series.end, values)
     return replace(series, arrivals=arrivals.rows(arrivals.end > series.end[-1] - MEMORY))
 
 
-def late_inputs(observable: str, series: Series, whole: Series) -> dict[str, Series]:
-    """Empty if the counts are complete. `whole` is the series before it was summed into longer periods."""
+def late_reports_of(series: Series, whole: Series) -> LateReports | None:
+    """None if the counts are complete. `whole` is the series before it was summed into longer periods."""
     lateness = lateness_of(series.arrivals) if series.arrivals else None
     if lateness is None:
-        return {}
+        return None
     periods = whole if whole.arrivals else series
     periods = periods.rows((periods.end <= series.end[-1]) & (periods.end > series.end[-1] - 2 * LONGEST))
     at = np.searchsorted(lateness.ends, periods.end).clip(max=len(lateness.ends) - 1)
@@ -66,11 +70,10 @@ def late_inputs(observable: str, series: Series, whole: Series) -> dict[str, Ser
     if series.arrivals and series.arrivals.by_edition:
         odds = odds_left(odds, np.nan_to_num(series.arrivals.totals(periods.end)), periods.value)
     if odds.max(initial=0) < LEAST_ODDS:
-        return {}
+        return None
     # Before and after these periods, counts are whole.
     begin = np.concatenate([periods.begin[:1] - 1, periods.begin, periods.end[-1:]])
-    end, odds = np.concatenate([periods.begin[:1], periods.end, periods.end[-1:] + 1]), np.pad(odds, 1)
-    return {
-        odds_name(observable): Series(begin, end, odds * (end - begin), False, series.dated),
-        sd_name(observable): Series(end[-1:], end[-1:], np.array([lateness.log_sd]), True, series.dated),
-    }
+    end = np.concatenate([periods.begin[:1], periods.end, periods.end[-1:] + 1])
+    # A run stores odds times days. Rounded alike here, they give a resumed fit the very same draws.
+    days = end - begin
+    return LateReports(begin, end, np.pad(odds, 1) * days / days, lateness.log_sd)

@@ -1,6 +1,5 @@
 """What a scenario would avert, as a table, in words and as a chart."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,24 +10,20 @@ from calib.base.arrays import Floats, fan_of
 from calib.base.clock import Clock
 from calib.base.words import capital, chance, some_of, spoken, spread
 from calib.model.notation import Text
-from calib.posterior.checks.roles import follows_infection
+from calib.posterior.checks.dependence import follows_infection
 from calib.posterior.posterior import Posterior
 from calib.posterior.scenario.contrast import ARMS, Contrast, Effect, compared
-from calib.posterior.scenario.doubts import scenario_warnings
+from calib.posterior.scenario.doubts import scenario_findings
 from calib.posterior.summary import Summary
 from calib.problem.fit import Fit
-from calib.problem.parameters.coordinates import split_group
 from calib.render.drawing import draw_fan, limit_height, line_key, mark_one, panels, places, time_axis
-from calib.render.result import Chart, Result
+from calib.render.result import Chart, Result, result_of
 from calib.render.style import BLUE, VERMILION, styled
 
 
 def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast, words: str = "") -> Result:
     """`words` say what is changed, in place of the formulas."""
     fit, clock = posterior.fit, posterior.fit.clock
-    # What is zero throughout, such as doses with vaccination off, is left out.
-    contrast = replace(contrast, outcomes=[each for each in contrast.outcomes if each.daily.any()])
-    contrast = contrast if summary.shows_rt else replace(contrast, rt=None)
     first, last = clock.label(contrast.ends[0] - 1), clock.last_day(contrast.ends[-1])
     changes = ", ".join(f"{name} = {Text(fit.model).write(body)}" for name, body in contrast.changes.items())
     numbers, where = _numbers(clock, contrast), f" in {some_of(contrast.groups)}" if contrast.groups else ""
@@ -39,12 +34,14 @@ def scenario_result(posterior: Posterior, summary: Summary, contrast: Contrast, 
     scope = (
         f"These cover {first} to {last}, and are what the model expects to be reported, without noise. "
         "Brackets hold 95% intervals, which compare each draw with itself."
-    ) + " They are for all groups together." * bool(fit.groups)
-    return Result(
+    )
+    if fit.groups:
+        scope += " They are for all groups together."
+    return result_of(
         f"{summary.title}: what if {words or changes}{where} from {first}",
         _table(clock, contrast),
         [*conclusions, scope],
-        [*summary.caveats, *scenario_warnings(posterior, summary, contrast)],
+        [*scenario_findings(posterior, summary, contrast)],
         details,
         summary.converged,
         {
@@ -124,7 +121,7 @@ def _numbers(clock: Clock, contrast: Contrast) -> pd.DataFrame:
 
 def _by_group(contrast: Contrast) -> pd.DataFrame:
     rows = [
-        (*split_group(each.name), quantity, *fan_of(values)[::2])
+        (each.name, each.group, quantity, *fan_of(values)[::2])
         for each in contrast.by_group
         for quantity, values in compared(each.total).items()
     ]
@@ -154,7 +151,7 @@ def _label(outcome: Effect) -> str:
 
 
 def _conclusion(outcome: Effect, fit: Fit) -> str:
-    label = capital(_label(outcome)) + ", at the peak" * outcome.is_level
+    label = capital(_label(outcome)) + (", at the peak" if outcome.is_level else "")
     found = compared(outcome.main)
     if np.allclose(found["baseline"], found["scenario"], rtol=1e-6, atol=0):
         return f"{label}: no difference."
@@ -165,9 +162,9 @@ def _conclusion(outcome: Effect, fit: Fit) -> str:
         _text(sign * found["averted"], outcome.main, outcome.is_whole),
         _share_text(sign * found["share averted"]),
     )
-    portion = f", or {share} of the baseline's" * bool(share)
+    portion = f", or {share} of the baseline's" if share else ""
     # Cases and deaths are averted; doses are not.
-    if outcome.is_level or not follows_infection(fit, outcome.name):
+    if outcome.is_level or not follows_infection(fit.model, outcome.name):
         return f"{label}: {count} {'fewer' if sign > 0 else 'more'}{portion}."
     return f"{label} {'averted' if sign > 0 else 'added'}: {count}{portion}."
 
@@ -185,16 +182,18 @@ def _rt_conclusions(clock: Clock, contrast: Contrast, whose: str) -> list[str]:
 @styled()
 def _plot(clock: Clock, contrast: Contrast) -> Figure:
     paths = _paths(contrast)
-    titles = [capital(_label(each)) + " per day" * (not each.is_level) for each in contrast.outcomes]
+    titles = [capital(_label(each)) + ("" if each.is_level else " per day") for each in contrast.outcomes]
     looks = ((VERMILION, "--"), (BLUE, "-"))
     key = [line_key(capital(arm), *look) for arm, look in zip(ARMS, looks, strict=True)]
-    figure, axes = panels(titles + ["Rt"] * (contrast.rt is not None) or ["Nothing is counted"], key)
+    if contrast.rt is not None:
+        titles.append("Rt")
+    figure, axes = panels(titles or ["Nothing is counted"], key)
     for each, (name, arms) in zip(axes, paths.items(), strict=False):
         fans = fan_of(arms)
         for fan, look in zip(fans.swapaxes(0, 1), looks, strict=True):
             draw_fan(each, places(clock, contrast.ends), fan, *look)
         if name == "Rt":
             mark_one(each)
-        limit_height(each, fans, 1.2 * (name == "Rt"))
+        limit_height(each, fans, 1.2 if name == "Rt" else 0)
         time_axis(each, clock, *contrast.ends[[0, -1]])
     return figure

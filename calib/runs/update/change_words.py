@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from calib.base.names import Name
 from calib.base.words import counted, spread
 from calib.data.series import count_text
 from calib.posterior.summary import Change, Entry, Foreseen, Headlines, Summary, Update
-from calib.problem.parameters.coordinates import MOST_NAMED, split_group
+from calib.problem.parameters.coordinates import MOST_NAMED
 from calib.render.text import table_text
 
 MOST_LISTED = 8  # New periods of one series. A longer table would bury the result.
@@ -58,12 +59,9 @@ def forecast_check_table(update: Update) -> dict[str, list[Any]]:
 
 def before_and_after(before: Headlines, after: Summary) -> dict[str, list[str]]:
     old, new = ({"R0": each.R0, "latest Rt": each.Rt} | each.parameters for each in (before, after))
-    own = {name for group in after.groups.values() for name in group.estimates}
-    names = [
-        name
-        for name in new | old
-        if (new.get(name) or old.get(name)) and not {name, name.rpartition("[")[0]} & own
-    ]
+    # A group's own estimates are too many to list. So is what only the earlier run had, if there are groups.
+    left_out = {*before.parameters, *after.parameters} - after.common.keys() if after.groups else set()
+    names = [name for name in new | old if (new.get(name) or old.get(name)) and name not in left_out]
 
     def cells(entries: Mapping[str, Entry | None]) -> list[str]:
         return [str(one) if (one := entries.get(name)) and one.lower is not None else "-" for name in names]
@@ -84,7 +82,7 @@ def _together(by_series: Mapping[str, Any]) -> dict[str, list[Any]]:
     """With the groups' series under one name, if they are many."""
     found: dict[str, list[Any]] = {}
     for name, each in by_series.items():
-        observable, group = split_group(name)
+        observable, group = Name.from_stored(name)
         found.setdefault(
             f"{observable}, all groups" if group and len(by_series) > MOST_NAMED else name, []
         ).append(each)

@@ -1,0 +1,154 @@
+"""Forecast each observed series: the model's projection, combined with the fit's other members."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from calib.base.errors import Fault, check_whole, refusal, suggest
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
+from calib.base.voices import Option
+from calib.base.words import listed, some_of, spoken
+from calib.data.series import Series
+from calib.posterior.forecasting.members import FEWEST_PERIODS, WORDS, combined, statistical, with_quantiles
+from calib.posterior.posterior import Posterior
+from calib.posterior.projection import MODEL, QUANTILES, Course, Projection, lost_draws, project
+from calib.posterior.reporting_interval import reporting_interval_of
+from calib.posterior.verdict import Verdict
+from calib.problem.fit import Fit
+from calib.problem.observation.observation import Periods
+
+MOST_WEEKS = 104  # Beyond two years, a larger number is a slip of the finger.
+MOST_LOST = 0.5  # With a larger share of draws that have no value, there is no forecast.
+
+
+def forecast(
+    posterior: Posterior, verdict: Verdict, weeks: int, random: np.random.Generator, member: str | None = None
+) -> Projection:
+    """Of every ongoing series, and of each total over groups: the fit's members combined, or one `member`."""
+    fit = posterior.fit
+    if member is not None and member not in WORDS:
+        raise refusal(
+            Fault.UNKNOWN_NAME, "unknown member.", suggest(str(member), WORDS), place=Option("member")
+        )
+    members = [member] if member else [*dict.fromkeys(fit.file.forecast.members)]
+    check_whole("weeks", weeks, 1, MOST_WEEKS)
+    check_ongoing(fit)
+    targets = _targets(fit)
+    wanted = [_reports_ahead(fit, name, lead, weeks) for lead, names in targets.items() for name in names]
+    model = project(fit, verdict, posterior.draws(), wanted, random)
+    courses, lost, unsuited = dict[Name, Course](), 0.0, []
+    for lead, names in targets.items():
+        for name in names:
+            own = _in_periods(model.courses[name], fit, lead)
+            lost = max(lost, _share_lost(own))
+            courses[name] = _with_members(own, posterior, members, random)
+            if {*courses[name].members} != {*members}:
+                unsuited.append(name)
+        if lead.group:
+            courses[Name(lead.name)] = _total([courses[name] for name in names], fit)
+    findings = (*_model_alone(unsuited), *model.findings, *lost_draws(lost))
+    return replace(model, courses=courses, findings=findings)
+
+
+def check_ongoing(fit: Fit) -> None:
+    if not fit.ongoing:
+        problem = "has only surveys, which cannot be forecast."
+        raise refusal(Fault.UNSUITED, problem, "Add a series of counts.", source=fit.spec.origin)
+
+
+def members_sentence(projection: Projection) -> str:
+    """Empty if it is the model's alone."""
+    used = max((each.members for each in projection.courses.values()), key=len)
+    named = listed([f"{WORDS[each]} (`{each}`)" for each in used])
+    if len(used) == 1:
+        return "" if used == (MODEL,) else f"This forecast is {named}."
+    sentence = f"This is an average of {len(used)} forecasts: {named}."
+    return f"{sentence} The model is kept from running far above the rest." if MODEL in used else sentence
+
+
+def _targets(fit: Fit) -> dict[Name, list[Name]]:
+    """The series to forecast, by the one whose periods they take. A group with no data counts too."""
+    targets = {}
+    for observable in dict.fromkeys(name.name for name in fit.ongoing):
+        names = [Name(observable)]
+        if names[0] not in fit.ongoing:
+            names = [Name(observable, stratum.group) for stratum in fit.strata]
+        lead = max(
+            (name for name in names if name in fit.ongoing), key=lambda name: fit.ongoing[name].end[-1]
+        )
+        targets[lead] = names
+    return targets
+
+
+def _reports_ahead(fit: Fit, name: Name, lead: Name, weeks: int) -> Periods:
+    edges = reporting_interval_of(fit, lead).edges(weeks) - fit.clock.origin
+    begin = edges[1:] if fit.ongoing[lead].is_level else edges[:-1]
+    return Periods(name, begin, edges[1:], fit.reporting[name.name])
+
+
+def _in_periods(reports: Course, fit: Fit, lead: Name) -> Course:
+    """Single reports, gathered into the periods that are forecast."""
+    interval, series = reporting_interval_of(fit, lead), fit.ongoing[lead].series
+    gathered = reports.draws.reshape(-1, interval.reports, reports.draws.shape[1])
+    return replace(
+        reports,
+        begin=interval.start - fit.clock.origin,
+        end=reports.end[interval.reports - 1 :: interval.reports],
+        draws=gathered[:, -1] if reports.is_level else gathered.sum(axis=1),
+        days=interval.days,
+        least=0.0 if _is_count(series) else -np.inf,
+    )
+
+
+def _is_count(series: Series) -> bool:
+    """Of events or of people, unlike a level that may fall below zero, such as a logarithm."""
+    return bool((series.value >= 0).all()) and not (series.is_level and (series.value % 1).any())
+
+
+def _share_lost(course: Course) -> float:
+    lost = float(np.isnan(course.draws).any(axis=0).mean())
+    if lost > MOST_LOST:
+        problem = f"{lost:.0%} of draws leave the model's range before then, so there is no forecast."
+        remedy = "Ask for fewer, or keep its rates finite."
+        raise refusal(Fault.UNSOLVABLE, problem, remedy, place=Option("weeks"), share=lost)
+    return lost
+
+
+def _with_members(
+    model: Course, posterior: Posterior, members: Sequence[str], random: np.random.Generator
+) -> Course:
+    """The model's course combined with the other members', if the series suits them."""
+    fit, name = posterior.fit, model.name
+    is_in_own_periods = name in fit.ongoing and reporting_interval_of(fit, name).days == model.days
+    found = statistical(posterior, name, model.end, members, random) if is_in_own_periods else {}
+    if not found:
+        return model
+    if MODEL in members:
+        found = {MODEL: np.nanquantile(model.draws, QUANTILES, axis=1).T} | found
+    quantiles = combined(found)
+    # No quantile depends on the order of the whole's draws, so that takes nothing from the shared stream.
+    ties = random if name.group else random.spawn(1)[0]
+    return replace(
+        model, draws=with_quantiles(model.draws, quantiles, ties), members=(*found,), combined=quantiles
+    )
+
+
+def _total(groups: list[Course], fit: Fit) -> Course:
+    first = groups[0]
+    weights = fit.strata.weights(first.name.name)
+    draws = reduce(np.add, (weights[each.name.group] * each.draws for each in groups))
+    members = max((each.members for each in groups), key=len)
+    return replace(first, name=Name(first.name.name), draws=draws, members=members, combined=None)
+
+
+def _model_alone(names: list[Name]) -> list[Finding]:
+    if not names:
+        return []
+    statement = (
+        f"The forecast of {some_of([spoken(str(name)) for name in names])} is the model's alone: to be "
+        f"averaged with a trend, it needs {FEWEST_PERIODS} periods of whole counts."
+    )
+    return [warning("model alone", statement).about(*names)]
