@@ -15,7 +15,7 @@ import pandas as pd
 import tomlkit
 
 import calib
-from calib.posterior.forecasting.baseline import QUANTILES
+from calib.posterior.projection import QUANTILES
 from calib.studies.backtest.scoring import weighted_interval_score as score
 
 FIRST, LAST = "2021-01-03", "2022-02-27"

@@ -9,6 +9,7 @@ import numpy as np
 import reference
 from threadpoolctl import threadpool_limits
 
+from calib.base.names import Name
 from calib.posterior.estimation import sample
 from calib.problem.problem import Problem
 from calib.problem.read import gather
@@ -25,7 +26,7 @@ def error(weekly):
     return np.abs(weekly / exact - 1).max(axis=1).mean()
 
 
-ours = error(problem.expect(problem.space.unpack(few)[0])["cases"].mean.T)
+ours = error(problem.expect(problem.space.unpack(few)[0])[Name("cases")].mean.T)
 # The tightest tolerance at which odeint is still no more accurate than calib, so as not to flatter calib.
 errors = {
     each: error([reference.weekly_cases(point, each) for point in few]) for each in np.logspace(-5, -10, 11)

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from calib.base.findings import Finding
 from calib.base.locations import shipped_folder
-from calib.data.series import Finding, Series, day_number
+from calib.data.series import Series, day_number
 from calib.data.sources.catalogue import entries
 from tests.data.sheets import read, said
 

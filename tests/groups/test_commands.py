@@ -2,14 +2,17 @@
 
 import threading
 from concurrent.futures import CancelledError
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import calib
+from calib.base.names import Name
 from calib.data.meaning.places import state_populations
-from calib.posterior.forecasting.baseline import QUANTILES
+from calib.posterior.forecasting import ensemble
 from calib.posterior.forecasting.members import with_quantiles
+from calib.posterior.projection import QUANTILES
 from calib.runs.page.group_plots import TILES
 from tests.groups.examples import epidemic, long, sir
 
@@ -50,10 +53,16 @@ def test_the_summary_and_the_report_say_which_are_growing(run, command):
 def test_forecasts_of_groups_add_up_to_the_whole(run, monkeypatch, command):
     assert command("forecast", run.path)[0] == 0
     draws = {
-        f"cases[{name}]": np.random.default_rng(at).poisson(50, (1, 4096)) * 1.0
+        Name("cases", name): np.random.default_rng(at).poisson(50, (1, 4096)) * 1.0
         for at, name in enumerate(NAMES)
     }
-    monkeypatch.setattr("calib.posterior.forecasting.table.predicted", lambda *_: draws)
+    real = ensemble.project
+
+    def project(*arguments):
+        found = real(*arguments)
+        return replace(found, courses={k: replace(each, draws=draws[k]) for k, each in found.courses.items()})
+
+    monkeypatch.setattr(ensemble, "project", project)
     table = run.forecast(1)
     assert [*table["location"].unique()] == [*NAMES, "all"]
     assert table["value"].tail(23).tolist() == pytest.approx(np.quantile(sum(draws.values()), QUANTILES))

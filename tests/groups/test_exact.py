@@ -7,10 +7,12 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import calib
+from calib.base.names import Name
 from calib.base.tracing import value_and_gradient
 from calib.inference.optimise.residuals import Residuals
-from calib.posterior.ahead import expected
 from calib.posterior.reproduction import reproduction_of
+from calib.problem.observation.observation import Periods
+from calib.problem.observers import expected
 from calib.problem.problem import Problem
 from calib.problem.read import gather, read_fit
 from tests.groups.examples import DAYS, epidemic, long, sir
@@ -96,21 +98,31 @@ def test_mixing_follows_scipy_and_r0_is_the_radius_of_the_whole_matrix():
         )
     )
     draws = {f"beta[{name}]": np.array([beta]) for name, beta in zip("abc", betas, strict=True)}
-    found = expected(fit, draws, dict.fromkeys([*fit.series, "cases"], (DAYS[:-1] * 1.0, DAYS[1:] * 1.0)))
-    assert [found[f"cases[{name}]"].mean[:, 0] for name in "abc"] == pytest.approx(means, rel=1e-4)
-    assert found["cases"].mean[:, 0] == pytest.approx(means.sum(axis=0), rel=1e-4)
+    found = expected(
+        fit.strata,
+        draws,
+        [
+            *fit.observations.values(),
+            Periods(Name("cases"), DAYS[:-1] * 1.0, DAYS[1:] * 1.0, fit.reporting["cases"]),
+        ],
+    )
+    assert [found[Name("cases", name)].mean[:, 0] for name in "abc"] == pytest.approx(means, rel=1e-4)
+    assert found[Name("cases")].mean[:, 0] == pytest.approx(means.sum(axis=0), rel=1e-4)
 
     offspring = people[:, None] * MATRIX * betas / people / 0.25
     values, vectors = np.linalg.eig(offspring)
-    caused, start = offspring.sum(axis=0) * vectors[:, values.argmax()], reproduction_of(fit).at_start(draws)
-    assert start["R0"] == pytest.approx(values.max()) == start["Rc"]
-    assert start["growth_rate"] == pytest.approx(0.25 * (values.max() - 1))
-    assert [start[f"R0[{name}]"].item() for name in "abc"] == pytest.approx(offspring.sum(axis=0))
-    assert [start[f"share_of_transmission[{name}]"].item() for name in "abc"] == pytest.approx(
+    caused, start = (
+        offspring.sum(axis=0) * vectors[:, values.argmax()],
+        reproduction_of(fit.strata).at_start(draws),
+    )
+    assert start[Name("R0")] == pytest.approx(values.max()) == start[Name("Rc")]
+    assert start[Name("growth_rate")] == pytest.approx(0.25 * (values.max() - 1))
+    assert [start[Name("R0", name)].item() for name in "abc"] == pytest.approx(offspring.sum(axis=0))
+    assert [start[Name("share_of_transmission", name)].item() for name in "abc"] == pytest.approx(
         caused / caused.sum()
     )
     left = (people - 10 - means.sum(axis=1)) / people
-    latest = reproduction_of(fit).effective(draws, DAYS[-1:] * 1.0)
+    latest = reproduction_of(fit.strata).effective(draws, DAYS[-1:] * 1.0)
     assert latest.item() == pytest.approx(np.linalg.eigvals(left[:, None] * offspring).max(), rel=1e-4)
 
 
@@ -126,13 +138,17 @@ def test_identical_groups_have_the_ungrouped_likelihood_and_r0(name, mixing, put
     """The five papers' models, with a few more lines in their fit files."""
     alone = Problem(gather(name))
     parts = [
-        each.to_frame().assign(area=area, what=key) for key, each in alone.fit.series.items() for area in "ab"
+        each.to_frame().assign(area=area, what=str(key))
+        for key, each in alone.fit.data.series.items()
+        for area in "ab"
     ]
     wide = pd.concat(parts).pivot(index=["end", "area"], columns="what", values="count").add_prefix("new ")
     wide.rename_axis(["week ending", "area"]).to_csv("both.csv")
-    people = alone.fit.population
+    people = alone.fit.strata.typical.population
     text = (
-        read_fit(name).text.replace("ncdc-nigeria-daily", "both.csv").replace("every = 7", 'zeros = "keep"')
+        read_fit(name)
+        .spec.text.replace("ncdc-nigeria-daily", "both.csv")
+        .replace("every = 7", 'zeros = "keep"')
     )
     groups = f'[groups]\ncolumn = "area"\npopulation = {{ a = {people}, b = {people} }}\n{mixing}\n'
     both = Problem(gather(put("both.toml", text + groups)))
@@ -140,7 +156,7 @@ def test_identical_groups_have_the_ungrouped_likelihood_and_r0(name, mixing, put
         alone.space.whitening()[0] + np.random.default_rng(0).normal(0, 0.02, (3, alone.space.size))
     )[0]
     assert both.log_likelihood(draws) == pytest.approx(2 * alone.log_likelihood(draws), rel=1e-4)
-    one, two = reproduction_of(alone.fit), reproduction_of(both.fit)
+    one, two = reproduction_of(alone.fit.strata), reproduction_of(both.fit.strata)
     assert two.basic(draws) == pytest.approx(one.basic(draws))
     assert two.effective(draws, np.array([90.0])) == pytest.approx(
         one.effective(draws, np.array([90.0])), rel=1e-4
@@ -175,7 +191,7 @@ def test_a_group_that_starts_late_keeps_the_knots_dates():
     left = solve_ivp(
         rates, (21, 56), [1e6 - 10, 10], t_eval=DAYS[3:], rtol=1e-12, atol=1e-10, max_step=0.5
     ).y[0]
-    found = Problem(fit).expect({"beta": knots[:, None]})["cases[b]"].mean[:, 0]
+    found = Problem(fit).expect({"beta": knots[:, None]})[Name("cases", "b")].mean[:, 0]
     assert fit.groups.starts == {"b": 21}
     assert found == pytest.approx(-np.diff(left), rel=1e-4)
 

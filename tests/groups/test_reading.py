@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.base.names import Name
 from calib.problem.problem import Problem
 from calib.problem.read import gather
 from tests.groups.examples import DAYS, epidemic, long, sir
@@ -38,8 +39,8 @@ def test_states_are_those_in_the_data_however_they_are_spelt(column):
         sir(long(COUNTS, ["abuja", "EDO", "Nassarawa"], "State"), population="states", column=column)
     )
     assert [*fit.groups.populations] == ["Edo", "FCT", "Nasarawa"]
-    assert fit.series["cases[FCT]"].value.tolist() == COUNTS[0].tolist()
-    assert [part.fit.population for part in fit.members] == [*fit.groups.populations.values()]
+    assert fit.observations[Name("cases", "FCT")].value.tolist() == COUNTS[0].tolist()
+    assert [stratum.population for stratum in fit.strata] == [*fit.groups.populations.values()]
 
 
 def test_a_misspelt_state_is_not_left_out_in_silence():
@@ -69,8 +70,8 @@ def test_a_series_with_no_such_column_is_the_sum_and_a_share_is_the_mean():
         Problem(gather(fit)).expect(ONE),
         epidemic([0.3, 0.35, 0.4], people=np.array([1e6, 1e6, 2e6])),
     )
-    assert found["everyone"].mean[:, 0] == pytest.approx(means.sum(axis=0), rel=1e-4)
-    assert found["ever"].mean.item() == pytest.approx(1000 * (means.sum() + 30) / 4e6, rel=1e-4)
+    assert found[Name("everyone")].mean[:, 0] == pytest.approx(means.sum(axis=0), rel=1e-4)
+    assert found[Name("ever")].mean.item() == pytest.approx(1000 * (means.sum() + 30) / 4e6, rel=1e-4)
 
 
 def test_gaps_surveys_covariates_and_values_may_differ_by_group():
@@ -87,10 +88,10 @@ def test_gaps_surveys_covariates_and_values_may_differ_by_group():
         "noise": "binomial",
     }
     found, means = Problem(gather(fit)).expect(ONE), epidemic([0.3, 0.35, 0.4])
-    assert {*found} == {"cases[a]", "cases[b]", "cases[c]", "ever[b]"}
-    assert found["cases[a]"].mean[:, 0] == pytest.approx(3 * means[0], rel=1e-4)
-    assert found["cases[b]"].mean[:, 0] == pytest.approx(np.delete(means[1], 3), rel=1e-4)
-    assert found["cases[c]"].mean[:, 0] == pytest.approx(0.5 * means[2, :-1], rel=1e-4)
+    assert {*map(str, found)} == {"cases[a]", "cases[b]", "cases[c]", "ever[b]"}
+    assert found[Name("cases", "a")].mean[:, 0] == pytest.approx(3 * means[0], rel=1e-4)
+    assert found[Name("cases", "b")].mean[:, 0] == pytest.approx(np.delete(means[1], 3), rel=1e-4)
+    assert found[Name("cases", "c")].mean[:, 0] == pytest.approx(0.5 * means[2, :-1], rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -178,5 +179,5 @@ def test_the_nations_counts_are_not_fitted_to_a_few_states(put):
 
 def test_all_37_states_are_read_from_heras_file(real_files):
     fit = gather("states", data=real_files / "ncdc/hera_2022-02-02.csv")
-    assert len(fit.members) == 37
-    assert fit.series["cases[Kogi]"].value.sum() == 5
+    assert len(fit.strata) == 37
+    assert fit.observations[Name("cases", "Kogi")].value.sum() == 5

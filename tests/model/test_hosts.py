@@ -65,7 +65,7 @@ def test_r0_makes_immune_rodents_susceptible_and_says_whose_it_is(inputs, comman
 def test_vectors_keep_their_ratio_to_people_and_a_reservoir_its_size(inputs, model, animals, size):
     fit = gather(calib.new("x", model=model, data="w.csv", population=500_000))
     space = Problem(fit).space
-    start = Start(fit).values(space.unpack(space.whitening()[0][None])[0])
+    start = Start(fit.strata.typical).values(space.unpack(space.whitening()[0][None])[0])
     assert sum(start[name] for name in animals.split()) == pytest.approx(size)
     assert sum(start[name] for name in fit.model.people) == pytest.approx(500_000)
 

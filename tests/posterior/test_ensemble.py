@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.posterior.forecasting.baseline import QUANTILES
 from calib.posterior.forecasting.trend import SHRINKAGE, seasonal_forecast, trend_forecast
+from calib.posterior.projection import QUANTILES
 
 WEEKS = pd.date_range("2024-01-07", periods=10, freq="7D")
 GROWING = pd.DataFrame({"week ending": WEEKS, "new cases": np.round(1e4 * 1.3 ** np.arange(10))})

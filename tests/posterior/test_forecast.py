@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.posterior.ahead import drifted
+from calib.posterior.projection import drifted
 from calib.runs.run import folder_of
 
 

@@ -9,7 +9,6 @@ import pytest
 
 import calib
 from calib.base.locations import shipped_folder
-from calib.runs.page.time_plots import forecast_fans
 from calib.runs.run import folder_of
 
 pytestmark = [pytest.mark.usefixtures("no_pages"), pytest.mark.filterwarnings("ignore::calib.TrustWarning")]
@@ -58,7 +57,7 @@ def test_series_that_end_apart_have_one_reference_date(here, deaths, first_end):
     ends = table.groupby(["target", "horizon"])["target_end_date"].first()
     assert ends["wk inc cases"].tolist() == pd.date_range("2021-03-07", periods=2, freq="7D").tolist()
     assert ends["wk inc deaths"].tolist() == pd.date_range(first_end, periods=2, freq="7D").tolist()
-    assert [days for days, _, _ in forecast_fans(folder_of(run), table).values()] == [7, 7]
+    assert [each.days for each in folder_of(run).forecast(2).courses.values()] == [7, 7]
 
 
 def test_counts_are_never_negative_days_are_whole_and_there_is_a_location(here, command):

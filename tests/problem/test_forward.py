@@ -8,6 +8,7 @@ import pytest
 import sympy
 from scipy.integrate import solve_ivp
 
+from calib.base.names import Name
 from calib.model.expression import symbol
 from calib.model.model import N
 from calib.problem.problem import Problem
@@ -88,13 +89,13 @@ def test_a_dated_level_is_read_at_the_end_of_its_day(put, problem_of):
     problem = decay(
         put, problem_of, "", "left", "date,left\n2020-01-01,900\n2020-01-02,800\n2020-01-05,700\n"
     )
-    mean = problem.expect({"k": np.array([0.2])})["left"].mean[:, 0]
+    mean = problem.expect({"k": np.array([0.2])})[Name("left")].mean[:, 0]
     np.testing.assert_allclose(mean, 1000 * np.exp(-0.2 * np.array([1, 2, 5])), rtol=1e-6)
 
 
 def test_a_level_by_day_number_is_read_at_that_time(put, problem_of):
     problem = decay(put, problem_of, "", "left", "day,left\n0,1000\n1.5,800\n4,700\n", top="")
-    mean = problem.expect({"k": np.array([0.2])})["left"].mean[:, 0]
+    mean = problem.expect({"k": np.array([0.2])})[Name("left")].mean[:, 0]
     np.testing.assert_allclose(mean, 1000 * np.exp(-0.2 * np.array([0, 1.5, 4])), rtol=1e-6)
 
 
@@ -104,7 +105,7 @@ DAYS = "date,new lost\n" + "".join(f"2020-01-{day:02},{90 - 7 * day + day % 3}\n
 def test_a_change_date_takes_effect_at_the_beginning_of_that_day(put, problem_of):
     problem = decay(put, problem_of, ", from = 2020-01-04", "lost", DAYS)
     hazard = np.cumsum([0, 0.1, 0.1, 0.1, *7 * [0.3]])
-    mean = problem.expect({"k": np.array([0.3])})["lost"].mean[:, 0]
+    mean = problem.expect({"k": np.array([0.3])})[Name("lost")].mean[:, 0]
     np.testing.assert_allclose(mean, -np.diff(1000 * np.exp(-hazard)), rtol=1e-5)
 
 
@@ -113,7 +114,7 @@ def test_the_logarithm_is_linear_between_knots(put, problem_of):
     assert problem.space.names == ["k[0]", "k[1]", "k[2]"]
     fine = (np.arange(100_000) + 0.5) / 10_000
     hazard = np.cumsum(np.exp(np.interp(fine, [0, 6, 12], np.log([0.1, 0.3, 0.05]))))[9999::10_000] / 10_000
-    mean = problem.expect({"k": np.array([[0.1], [0.3], [0.05]])})["lost"].mean[:, 0]
+    mean = problem.expect({"k": np.array([[0.1], [0.3], [0.05]])})[Name("lost")].mean[:, 0]
     np.testing.assert_allclose(mean, -np.diff(1000 * np.exp(-hazard), prepend=1000), rtol=1e-5)
 
 
@@ -133,7 +134,7 @@ def test_a_seeded_epidemic_grows_at_one_rate_from_the_first_day(problem_of):
         every = 7
         noise = "poisson"
     """)
-    growth = np.diff(np.log(problem.expect({"seed": np.array([30.0])})["cases"].mean[:, 0])) / 7
+    growth = np.diff(np.log(problem.expect({"seed": np.array([30.0])})[Name("cases")].mean[:, 0])) / 7
     np.testing.assert_allclose(growth, np.roots([1, 0.45, 0.25 * (0.2 - 0.5)]).max(), rtol=1e-5)
     assert problem.forward.initial({"seed": np.array([30.0])})[1][0, 1:3].sum() == pytest.approx(30)
 

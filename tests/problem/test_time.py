@@ -11,8 +11,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.problem.data import with_data
 from calib.problem.forward import Forward
+from calib.problem.load_data import load_data
 from calib.problem.read import gather, read_fit
 
 WEEKS = np.arange(7.0, 113, 7)
@@ -52,7 +52,7 @@ def compiled(fit, **draws):
     draws = {name: np.atleast_1d(values).astype(float) for name, values in ({"beta": 0.22} | draws).items()}
     size = max(map(len, draws.values()))
     draws = {name: np.resize(values, size) for name, values in draws.items()}
-    return Forward(fit, WEEKS, ["cases"], False).run(draws).counts["cases"][1:]
+    return Forward(fit.strata.typical, WEEKS, ["cases"], False).run(draws).counts["cases"][1:]
 
 
 def by_scipy(rate, edges=()):
@@ -122,7 +122,7 @@ def test_a_date_in_an_expression_is_the_start_of_that_day():
 def test_t_keeps_its_dates_when_the_start_is_moved(extra):
     moved = read_fit(described(seir("beta * extra"), set={"extra": extra})).override(start="2024-01-15")
     wanted = by_scipy(lambda t: 0.22 * (1 + (t >= 26)), [26])
-    np.testing.assert_allclose(compiled(with_data(moved))[:, 0], wanted, rtol=1e-5)
+    np.testing.assert_allclose(compiled(load_data(moved))[:, 0], wanted, rtol=1e-5)
 
 
 def test_advice_to_move_the_start_keeps_t(here, no_pages):

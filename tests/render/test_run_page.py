@@ -117,7 +117,7 @@ def test_no_folder_of_this_machine_is_named(decay_run, school_run, parse):
     assert "a&b.csv" in parse(decay_run).text
     assert 'calib fit "my fit.toml"' in parse(decay_run).text
     assert "private" not in parse(decay_run).text
-    assert str(folder_of(school_run).fit.folder) not in parse(school_run).text
+    assert str(folder_of(school_run).fit.spec.folder) not in parse(school_run).text
 
 
 def test_an_update_says_what_changed(quick_run, tmp_path, parse):

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import calib
 from calib.posterior.scenario.contrast import contrast
-from calib.posterior.scenario.result import scenario_result
+from calib.posterior.scenario.presentation import scenario_result
 from calib.runs.run import folder_of
 
 

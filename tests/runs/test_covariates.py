@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import calib
+from calib.base.names import Name
 from calib.problem.read import gather
 from tests.posterior.checks.examples import warned
 from tests.runs.test_known_answers import SOURCE, assert_matches
@@ -199,8 +200,11 @@ def test_tests_over_a_period_are_summed_and_set_in_its_middle(dates, keys, days,
     fit = survey({"positive": [0]}, **BINOMIAL, **keys)
     fit["observe"]["antibodies"]["data"] = pd.DataFrame(dates).assign(positive=5, tested=50)
     fit = gather(fit)
-    assert (fit.periods("antibodies")[1].tolist(), fit.series["antibodies"].value.tolist()) == (
+    assert (
+        fit.observations[Name("antibodies")].end.tolist(),
+        fit.observations[Name("antibodies")].value.tolist(),
+    ) == (
         days,
         positive,
     )
-    assert fit.inputs["_spread_antibodies"].value.tolist() == [10 * each for each in positive]
+    assert fit.observations[Name("antibodies")].survey_spread.tolist() == [10 * each for each in positive]

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import calib
 from calib.base.locations import shipped_names
+from calib.base.names import Name
 from calib.model.next_generation import next_generation_of
 from calib.model.read import load_model
 from calib.model.stages import with_stages
@@ -16,7 +17,7 @@ from calib.posterior.reproduction import Reproduction
 from calib.problem.disease import shipped_diseases
 from calib.problem.problem import Problem
 from calib.problem.read import gather
-from calib.runs.page.generation import r0_against_generation_time
+from calib.runs.page.generation_section import r0_against_generation_time
 from calib.runs.run import folder_of
 from tests.runs.test_known_answers import assert_matches
 
@@ -98,7 +99,9 @@ def test_any_model_takes_the_generation_time_that_is_drawn(model):
     fit = gather(calib.new("mine", model=model, generation_time="lognormal(11, 0.3)"))
     space = Problem(fit).space
     draws, _ = space.unpack(space.sample_prior(5, np.random.default_rng(0)))
-    assert Reproduction(fit).at_start(draws)["generation_time"] == pytest.approx(draws["generation_time"])
+    assert Reproduction(fit.strata.typical).at_start(draws)[Name("generation_time")] == pytest.approx(
+        draws["generation_time"]
+    )
 
 
 def test_infections_follow_the_final_size_equation():
@@ -139,7 +142,7 @@ def test_a_disease_is_cited_and_a_new_fit_has_its_generation_time(name):
     medians, _ = space.unpack(space.whitening()[0][None])
     assert "doi:" in known.source
     assert known.published[0] <= medians["generation_time"][0] <= known.published[1]
-    assert Reproduction(fit).start.values(medians)["pace"] == pytest.approx(1, rel=0.01)
+    assert Reproduction(fit.strata.typical).start.values(medians)["pace"] == pytest.approx(1, rel=0.01)
 
 
 @pytest.mark.parametrize(("model", "phrase"), [("host-vector", "for one step"), ("spillover", "rodents too")])

@@ -1,7 +1,5 @@
 """Counts whose newest reports are still to come, against delays and epidemics that are known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import calib
+from calib.base.names import Name
 from calib.data.arrivals import NO_EDITION, Arrivals
 from calib.data.lateness import lateness_of
 from calib.posterior.checks.newest import newest_warnings
@@ -121,7 +120,7 @@ def weekly(weeks):
 def test_a_table_of_editions_is_cut_and_learnt_from():
     table = pd.concat([weekly(n).assign(**{"as of": weekly(n).iloc[-1, 0]}) for n in range(6, 13)])
     fit = gather(steady(table), until="2024-03-10")
-    assert fit.series["cases"].value.tolist() == [7000] * 9 + [3500]
+    assert fit.observations[Name("cases")].value.tolist() == [7000] * 9 + [3500]
     assert fit.parameters.covariates["_odds_cases"].at(np.array([60.0, 66, 71])) == pytest.approx([0, 1, 0])
 
 
@@ -164,9 +163,9 @@ def test_complete_counts_by_onset_seldom_look_unfinished():
         gather(steady(weekly(10).rename(columns={"week ending": "onset week ending"}))),
     )
     counts = [random.negative_binomial(20, 20 / 120, 10).astype(float) for _ in range(200)]
-    series = [{"cases": replace(fit.series["cases"], value=each)} for each in counts]
-    assert fit.series["cases"].is_by_onset
-    assert 0 < np.mean([bool(newest_warnings(replace(fit, series=each))) for each in series]) < 0.1
+    fits = [fit.with_data(fit.data.with_values({Name("cases"): each})) for each in counts]
+    assert fit.observations[Name("cases")].series.is_by_onset
+    assert 0 < np.mean([any(newest_warnings(each)) for each in fits]) < 0.1
 
 
 def days(count):
@@ -199,7 +198,7 @@ def test_reports_that_are_entered_once_a_week(line_list):
     entered = line_list["date reported"] + pd.to_timedelta(6 - line_list["date reported"].dt.day_of_week, "D")
     fit = gather(steady(line_list.assign(**{"date reported": entered})[entered <= LAST]))
     shares = (entered <= LAST).groupby(line_list["date of onset"]).mean()
-    assert fit.shares_in("cases")[-14:] == pytest.approx(
+    assert fit.observations[Name("cases")].shares_in[-14:] == pytest.approx(
         shares[: fit.clock.last_day(fit.horizon)][-14:].tolist(), abs=0.1
     )
 
@@ -210,7 +209,9 @@ def test_a_week_that_was_not_over_when_the_list_was_made_is_left_out(line_list):
     fit = gather(steady(weeks))
     assert fit.horizon == 63
     last = line_list[line_list["date of onset"].between(FIRST + days(56), FIRST + days(62))]
-    assert fit.shares_in("cases")[-1] == pytest.approx(last["id"].isin(known["id"]).mean(), abs=0.06)
+    assert fit.observations[Name("cases")].shares_in[-1] == pytest.approx(
+        last["id"].isin(known["id"]).mean(), abs=0.06
+    )
 
 
 def test_an_update_with_no_new_week_does_not_correct_twice_and_compares_like_with_like(no_pages):

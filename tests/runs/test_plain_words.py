@@ -9,7 +9,7 @@ import pytest
 import calib
 from calib.data.read import places_in
 from calib.data.series import Series
-from calib.posterior.rhythm import in_weeks
+from calib.posterior.reporting_interval import in_weeks
 from calib.posterior.words import run_text
 from calib.problem.read import gather
 from calib.runs.run import folder_of

@@ -18,7 +18,7 @@ import calib
 from calib.cli import main
 from calib.data.series import Series
 from calib.posterior.summary import Summary
-from calib.problem.observation.series import first_cases
+from calib.problem.observation.window import first_cases
 from calib.problem.read import gather
 from calib.studies.batch.jobs import fingerprint, from_first_cases, plan
 from calib.studies.batch.table import Member, batch_result

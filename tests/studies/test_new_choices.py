@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.base.names import Name
 from calib.problem.read import gather
 from calib.studies.new.assumptions import assumptions_of
 
@@ -29,7 +30,7 @@ def test_all_places_are_pooled_and_an_area_is_not_taken_for_the_state_of_its_nam
         calib.new("x", **options, populations={"Owoo": 3e5})
     fit = gather(calib.new("x", **options, populations={"owo": 3e5, "Ekiti": 1e5}))
     assert fit.groups.populations == {"Owo": 3e5, "Ekiti": 1e5}
-    assert fit.series["cases[Ekiti]"].value.sum() == sum(range(40, 70, 3))
+    assert fit.observations[Name("cases", "Ekiti")].value.sum() == sum(range(40, 70, 3))
     assert fit.file.estimate["beta"].between_groups == "spread" and fit.file.estimate["seed"].each_group
 
 

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from calib.data.series import Series
-from calib.posterior.forecasting.baseline import QUANTILES, baseline
-from calib.posterior.rhythm import reported
+from calib.posterior.forecasting.baseline import baseline
+from calib.posterior.projection import QUANTILES
+from calib.posterior.reporting_interval import reported
 from calib.studies.backtest.scoring import covers, weighted_interval_score
 
 

@@ -17,7 +17,7 @@ def test_a_new_fit_of_any_shipped_model_centres_r0_in_any_population(here, model
     space = Problem(inputs).space
     medians, _ = space.unpack(space.whitening()[0][None])
     wanted = 1.6 if model == "spillover" else 1.8  # That among rodents is not estimated.
-    assert Reproduction(inputs).basic(medians)[0] == pytest.approx(wanted, rel=0.02)
+    assert Reproduction(inputs.strata.typical).basic(medians)[0] == pytest.approx(wanted, rel=0.02)
     assert inputs.parameters.fixed.get("Lambda", 0) < 0.02 * 40_000
 
 

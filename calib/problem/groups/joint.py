@@ -77,10 +77,14 @@ class Joint(Start):
             return Computed(needs, lambda values: each.function(self._own(values, at)))
 
         return Parameters(
-            gathered("estimates", estimate), gathered("fixed"), gathered("written", expression),
-            gathered("derived", expression), self.strata.typical.parameters.t_at_start, gathered("covariates"),
-            gathered("computed", computed),
-        )  # fmt: skip
+            estimates=gathered("estimates", estimate),
+            fixed=gathered("fixed"),
+            written=gathered("written", expression),
+            derived=gathered("derived", expression),
+            t_at_start=self.strata.typical.parameters.t_at_start,
+            covariates=gathered("covariates"),
+            computed=gathered("computed", computed),
+        )
 
 
 @lru_cache(maxsize=4)

@@ -43,7 +43,7 @@ def fingerprint(fit: Fit, *settings: object) -> str:
         for each in (*observed, *inputs_of(fit.data).values())
     ]
     texts = filter(None, (spec.text, spec.model_text, spec.disease_text))
-    content = [
+    content: list[object] = [
         [tomllib.loads(text.replace("\xa0", " ")) for text in texts],
         spec.overrides.population,
         series,

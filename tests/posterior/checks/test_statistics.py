@@ -8,8 +8,8 @@ from scipy import signal, special, stats
 
 from calib.inference.diagnostics import power_sensitivity
 from calib.posterior.checks import priors
+from calib.posterior.checks.basis_of_r0 import relative_weights
 from calib.posterior.checks.predictive import check_series
-from calib.posterior.checks.reproduction import relative_weights
 from calib.problem.parameters.coordinates import Coordinate, briefly
 from calib.problem.parameters.estimate import Estimate, Knots
 from calib.problem.parameters.priors import parse_prior

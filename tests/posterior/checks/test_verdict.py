@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.base.findings import in_words
 from calib.posterior import verdict
 from calib.posterior.checks import computation
-from calib.posterior.checks.findings import Findings
+from calib.posterior.checks.assessment import Assessment
 from calib.posterior.words import headline, rt_sentence
 from calib.runs.run import folder_of
 from tests.posterior.checks.examples import warned
@@ -81,11 +82,11 @@ def test_a_duration_far_outside_its_prior_is_in_the_headline_and_the_first_warni
 
 
 def test_a_tail_that_the_budget_cut_is_not_converged(school_run):
-    summary, found = folder_of(school_run).summary, Findings()
+    summary, found = folder_of(school_run).summary, Assessment()
     cut = summary.model_copy(update={"sampler": summary.sampler.model_copy(update={"cut_tail": True})})
     assert computation.check_method(found, summary, 1000)
     assert not computation.check_method(found, cut, 1000)
-    assert warned(found.warnings, "an interval may be cut short")
+    assert warned(in_words(found.findings), "an interval may be cut short")
 
 
 def test_a_mode_that_the_draws_lack_is_in_the_headline():
