@@ -138,7 +138,7 @@ def _optima(
 
 def _watcher(problem: Problem) -> Callable[[Floats], Floats]:
     """The parameters and then R0, in the order in which the summary lists its draws."""
-    reproduction = reproduction_of(problem.fit) if problem.fit.model.infected else None
+    reproduction = reproduction_of(problem.fit.strata) if problem.fit.model.infected else None
 
     def watched(points: Floats) -> Floats:
         draws, _ = problem.space.unpack(points.reshape(-1, points.shape[-1]))
@@ -195,7 +195,11 @@ def _solving(problem: Problem) -> Solving:
 
 def _modes(problem: Problem, optima: list[Optimum]) -> list[Mode]:
     draws, _ = problem.space.unpack(np.array([optimum.point for optimum in optima]))
-    basic = reproduction_of(problem.fit).basic(draws) if problem.fit.model.infected else [None] * len(optima)
+    basic = (
+        reproduction_of(problem.fit.strata).basic(draws)
+        if problem.fit.model.infected
+        else [None] * len(optima)
+    )
     weights = special.softmax([optimum.log_mass for optimum in optima])
     return [
         Mode(

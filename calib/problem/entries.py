@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 from calib.base.errors import Fault, InputError, refusal
 from calib.base.names import Name
+from calib.data.messages import DataFault
 from calib.data.read import read_series
 from calib.data.reading import Settings
 from calib.data.series import Series
-from calib.data.tables.table import NotHere
 from calib.problem.fit import Fit
 from calib.problem.fit_data import FitData
 from calib.problem.observation.late_reports import late_reports_of, with_editions
@@ -103,8 +103,8 @@ class _Reader:
             return False
         try:
             whole = self.whole({})
-        except NotHere:
-            if entry.optional:
+        except InputError as error:
+            if entry.optional and error.kind == DataFault.NOT_HERE:
                 return True
             raise
         begin = self.fit.clock.origin if entry.optional else -math.inf

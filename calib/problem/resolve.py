@@ -229,10 +229,7 @@ class Resolver:
 
     def settle(self, written: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
         """Add the entries of `[set]` that are plain numbers to `fixed`, and return the others expanded."""
-        try:
-            expanded = expand_definitions(written)
-        except InputError as error:
-            raise InputError(replace(error.finding, place=f"set.{error.place}")) from None
+        expanded = expand_definitions(written, "set")
         numbers, derived = _numbers(self.fixed), {}
         for name in written:
             with located(None, f"set.{name}"):

@@ -13,7 +13,7 @@ from calib.inference.mcmc.hamiltonian import LogDensity
 from calib.problem.parameters.estimate import Knots, Pool
 from calib.problem.parameters.space import Space
 from calib.problem.problem import Problem
-from calib.problem.roles import free_step_sds
+from calib.problem.roles import free_step_sds, time_scale_estimates
 
 STEERING_TOLERANCE = 2e-4  # The solver's, within a trajectory: a third fewer steps, and as many accepted.
 
@@ -28,7 +28,7 @@ class Structure:
 
 def structure_of(problem: Problem) -> Structure:
     space, free = problem.space, free_step_sds(problem.fit)
-    paced = pacing_estimates(problem.fit)
+    paced = time_scale_estimates(problem.fit)
     drives = [each.knot is None or (each.knot == 0 and each.estimate in paced) for each in space.coordinates]
     return Structure(
         partial(problem.log_posterior, tolerance=STEERING_TOLERANCE),

@@ -210,6 +210,6 @@ def _no_start(problem: Problem) -> InputError:
     return InputError(
         "the model could not be solved at any start drawn from the priors. Check that its rates stay "
         "finite (`calib simulate` shows them), and that the priors suit the parameters' units.",
-        problem.fit.origin,
+        problem.fit.spec.origin,
         "estimate",
     )

@@ -43,7 +43,7 @@ class Marginal(Residuals):
                 total = total - np.log((1 - shares) * ratio**2 + shares).sum(axis=0) / 2
             for (name, before), leverage in zip(self.expected.items(), self.leverages, strict=True):
                 variance, spread = (
-                    self.problem.fit.reporting[name].noise.variance,
+                    self.problem.observations[name].noise.variance,
                     self.problem.observers.spread(name, draws),
                 )
                 ratio = variance(before.mean, spread) / variance(before.mean, before.spread)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.base.arrays import Bools, Floats
+from calib.base.names import Name
 from calib.base.tracing import value_and_gradient
 from calib.problem.observer import Expectation
 from calib.problem.problem import Problem
@@ -71,7 +72,7 @@ class Residuals:
         """As `log_target`, in a form that has a gradient."""
         return self.problem.log_posterior(points, self.tolerance) + self.adjustment(points)
 
-    def _spread_out(self, by_move: Floats, before: Sequence[str] = (), after: int = 0) -> Floats:
+    def _spread_out(self, by_move: Floats, before: Sequence[Name] = (), after: int = 0) -> Floats:
         """From derivatives along `moves`. Rows of these series come `before` the usual ones."""
         problem, places = self.problem, {group: at for at, group in enumerate(self.problem.blocks)}
         if not places:
@@ -80,7 +81,7 @@ class Residuals:
         for at, block in enumerate(problem.blocks.values()):
             owners[block] = at
         data = [name for name, values in problem.observed.items() for _ in values]
-        first, last = ([places[split_group(name)[1]] for name in names] for names in (before, data))
+        first, last = ([places[name.group] for name in names] for names in (before, data))
         rows = np.concatenate([first, owners, last, [-1] * after])
         return by_move @ self.moves * ((owners < 0) | (rows[:, None] == owners))
 
@@ -114,7 +115,7 @@ class Residuals:
     def log_target(self, points: Floats) -> Floats:
         return (OFFSET - (self(points) ** 2).sum(axis=0)) / 2
 
-    def _evaluate(self, points: Floats) -> tuple[Floats, dict[str, Expectation]]:
+    def _evaluate(self, points: Floats) -> tuple[Floats, dict[Name, Expectation]]:
         draws, density = self.problem.space.unpack(points)
         expectations = self.problem.expect(draws, self.tolerance)
         prior = self.standardised(points)
@@ -127,9 +128,9 @@ class Residuals:
                 rest -= 2 * best.sum(axis=0)
             return _finite(np.vstack([*rows, np.sqrt(rest)])), expectations
 
-    def _deviances(self, name: str, expectation: Expectation) -> tuple[Floats, Floats]:
+    def _deviances(self, name: Name, expectation: Expectation) -> tuple[Floats, Floats]:
         """The residuals, and the log-likelihoods that a perfect fit would have."""
-        noise, observed = self.problem.fit.reporting[name].noise, self.problem.observed[name]
+        noise, observed = self.problem.observations[name].noise, self.problem.observed[name]
         best = noise.log_density(observed, observed, expectation.spread)
         lost = np.maximum(best - noise.log_density(observed, expectation.mean, expectation.spread), 0)
         return np.sign(observed - expectation.mean) * np.sqrt(2 * lost), best

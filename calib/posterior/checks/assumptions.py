@@ -32,7 +32,7 @@ def check(found: Assessment, posterior: Posterior, summary: Summary) -> None:
         *_unfitted(fit),
         *_contrary_readings(fit),
         *(fit.groups.findings if fit.groups else ()),
-        *(each.introduced("In the model's equations: ") for each in fit.model.slips),
+        *(each.introduced("In the model's equations: ") for each in fit.model.findings),
         *newest_warnings(fit),
         *held_covariates(fit, fit.horizon),
         *late_covariates(fit),

@@ -10,7 +10,7 @@ from calib.base.errors import Fault, located, refusal, suggest
 from calib.base.findings import Finding, note, warning
 from calib.base.names import Name
 from calib.base.words import some_of
-from calib.data.contacts import contacts_from, reciprocity_warnings, rows_of
+from calib.data.contacts import contacts_from, reciprocity_findings, rows_of
 from calib.data.groups import Choices, group_choices
 from calib.data.meaning.places import is_state, state_populations
 from calib.data.series import Series, count_text
@@ -49,7 +49,7 @@ def read_groups(fit: Fit, before: Mapping[Name, Series], hindsight: bool) -> Fit
     findings, contacts = _left_out(entry, others, must_be_everyone), None
     if entry.mixing is not None:
         table = _contacts(fit, entry.mixing, [*populations])
-        findings += reciprocity_warnings(table, np.array([*populations.values()]))
+        findings += reciprocity_findings(table, np.array([*populations.values()]))
         contacts = table.tolist()
     return FitData(reports, covariates, Groups(populations, starts, contacts, tuple(findings)))
 

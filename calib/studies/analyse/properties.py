@@ -11,7 +11,7 @@ import pandas as pd
 
 from calib.base.arrays import INTERVAL, Floats
 from calib.base.errors import Fault, InputError, located, refusal
-from calib.base.findings import Finding, in_words, warning
+from calib.base.findings import Finding, in_words
 from calib.model.disease_free import DiseaseFree, all_susceptible, without_imports
 from calib.model.expression import unknown
 from calib.model.model import Model
@@ -44,12 +44,10 @@ class Properties:
         self,
         model: Model,
         draws: Values | None = None,
-        warnings: Sequence[Finding | str] = (),
+        warnings: Sequence[Finding] = (),
         converged: bool = True,
     ) -> None:
-        self._warnings = [
-            warning("from the run", each) if isinstance(each, str) else each for each in warnings
-        ]
+        self._warnings = [*warnings]
         self.is_posterior, self.warnings, self.converged = (
             draws is not None,
             in_words(self._warnings),

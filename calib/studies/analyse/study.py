@@ -13,14 +13,14 @@ from numpy.polynomial.polynomial import polyval
 
 from calib.base.errors import Fault, InputError, located, refusal
 from calib.base.files import Location, plain, write_all
-from calib.base.findings import Finding, warning
+from calib.base.findings import warning
 from calib.base.names import Name
 from calib.base.voices import Option
 from calib.model.display.page import model_blocks, read_model
 from calib.model.model import Model
 from calib.model.read import ModelSource
 from calib.render.page import DPI, picture
-from calib.runs.run import Run
+from calib.runs.run import Run, folder_of
 from calib.studies import analyse as parts
 from calib.studies.analyse import page
 from calib.studies.analyse.properties import Properties
@@ -68,7 +68,7 @@ def analyse(
             least=LEAST_DRAWS,
         )
     fixed = {model.spellings.get(spelling, spelling): value for spelling, value in (set or {}).items()}
-    warnings: list[Finding | str] = [*source.warnings]
+    warnings = folder_of(source).summary.shown_findings
     if fixed:
         statement = f"Set in every draw: {', '.join(fixed)}. What the fit ties to these does not follow."
         warnings.append(warning("set in every draw", statement).about(*map(Name, fixed)))

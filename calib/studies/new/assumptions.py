@@ -87,7 +87,8 @@ def _readings(fit: Fit) -> Iterator[Assumption]:
     for series in (each.series for each in fit.observations.values()):
         is_numbered = any(each.kind == WEEKS_AS_DAYS.kind for each in series.findings)
         yield Assumption(
-            f"The data ({series.chosen}) are {series.extent}.", WEEKS_AS_DAYS.message if is_numbered else ""
+            f"The data ({series.what_was_read}) are {series.extent}.",
+            WEEKS_AS_DAYS.message if is_numbered else "",
         )
 
 

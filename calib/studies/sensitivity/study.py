@@ -71,7 +71,7 @@ def sensitivity(
     if isinstance(subject, Model):
         with located(subject.origin):
             study = study_of(of_model(subject, ranges or {}), listing(of), days or USUAL_DAYS)
-        title, warnings = subject.title, [*subject.slips]
+        title, warnings = subject.title, [*subject.findings]
         usual = f"No ranges were given, so each is {USUAL_RANGE:.0%} on either side of its value."
         if not ranges:
             remedy = ("Give ", Option("ranges"), ".")
