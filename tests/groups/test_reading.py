@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.base.findings import in_words
 from calib.base.names import Name
 from calib.problem.problem import Problem
 from calib.problem.read import gather
@@ -18,7 +19,7 @@ ONE = {"beta": np.array([0.3])} | {
 
 
 def values(fit):
-    return {name: each.value.tolist() for name, each in gather(fit).series.items()}
+    return {str(name): each.value.tolist() for name, each in gather(fit).observations.items()}
 
 
 def test_long_wide_and_a_sheet_for_each_are_read_alike():
@@ -45,7 +46,7 @@ def test_states_are_those_in_the_data_however_they_are_spelt(column):
 
 def test_a_misspelt_state_is_not_left_out_in_silence():
     fit = gather(sir(long(COUNTS, ["Kano", "Edo", "Zamfra north"], "State"), population="states"))
-    assert "Zamfra north are left out" in fit.groups.warnings[0]
+    assert "Zamfra north are left out" in str(fit.groups.findings[0])
 
 
 def test_a_series_with_no_such_column_is_the_sum_and_a_share_is_the_mean():
@@ -134,7 +135,9 @@ def test_a_table_far_from_reciprocal_is_warned_of():
     def warnings(a_meets_b, b_meets_a):
         mixing = {"a": {"a": 1, "b": a_meets_b}, "b": {"a": b_meets_a, "b": 1}}
         return " ".join(
-            gather(sir(long(COUNTS[:2]), population={"a": 1e6, "b": 4e6}, mixing=mixing)).groups.warnings
+            in_words(
+                gather(sir(long(COUNTS[:2]), population={"a": 1e6, "b": 4e6}, mixing=mixing)).groups.findings
+            )
         )
 
     assert not warnings(4, 1.1)
@@ -172,7 +175,7 @@ def test_a_misspelt_column_does_not_make_the_series_a_total():
 
 def test_the_nations_counts_are_not_fitted_to_a_few_states(put):
     national = 'flows = "onset"\ndata = "ncdc-nigeria-daily"\nmeasure = "cases"\nnoise = "poisson"'
-    text = f"{gather('states').text}[observe.national]\n{national}"
+    text = f"{gather('states').spec.text}[observe.national]\n{national}"
     with pytest.raises(calib.InputError, match="sum of 5 states"):
         gather(put("both.toml", text))
 

@@ -20,7 +20,7 @@ def sir(estimate, data=None, **keys):
     return {
         "model": "sir",
         "start": "2024-01-01",
-        "population": 1e13,
+        "population": 1e18,
         "initial": {"infected": 100},
         "estimate": estimate,
         "observe": {"cases": {"data": counts if data is None else data, "noise": "poisson"}},
@@ -76,7 +76,7 @@ def test_each_groups_rt_goes_to_1_or_if_they_mix_the_wholes(mixing):
     data = pd.DataFrame(
         [(day, area, 50) for day in WEEKS for area in "ab"], columns=["week ending", "area", "new cases"]
     )
-    groups = {"column": "area", "population": dict.fromkeys("ab", 1e13), "mixing": mixing}
+    groups = {"column": "area", "population": dict.fromkeys("ab", 1e18), "mixing": mixing}
     estimate = {"c": {"prior": "beta(2, 2)", "each_group": True, **STEADY}}
     top = 0.2 if mixing else 0.6
     fit = gather(

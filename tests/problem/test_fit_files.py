@@ -120,7 +120,7 @@ def test_one_series_daily_as_running_totals_wide_and_long_is_the_same_fit(put):
 
 def test_another_state_brings_its_population_and_its_own_name():
     inputs = gather("lagos", place="abuja")
-    assert (inputs.population, inputs.name) == (population_of("FCT"), "lagos-fct")
+    assert (inputs.strata.typical.population, inputs.spec.name) == (population_of("FCT"), "lagos-fct")
 
 
 def test_niger_the_country_is_not_given_the_states_population(put):
@@ -129,4 +129,6 @@ def test_niger_the_country_is_not_given_the_states_population(put):
     pd.DataFrame(rows, columns=["date", "country", "new_cases"]).to_csv("world.csv", index=False)
     with pytest.raises(InputError, match="`population`"):
         gather(put("fit.toml", GOOD), data="world.csv", place="Niger")
-    assert gather("fit.toml", data="world.csv", place="Niger", population=25e6).population == 25e6
+    assert (
+        gather("fit.toml", data="world.csv", place="Niger", population=25e6).strata.typical.population == 25e6
+    )

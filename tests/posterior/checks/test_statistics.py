@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal, special, stats
 
 from calib.inference.diagnostics import power_sensitivity
-from calib.posterior.checks import priors
+from calib.posterior.checks import prior_conflict
 from calib.posterior.checks.basis_of_r0 import relative_weights
 from calib.posterior.checks.predictive import check_series
 from calib.problem.parameters.coordinates import Coordinate, briefly
@@ -52,15 +52,15 @@ def test_each_kind_of_misfit_is_named(random):
         return check_series(observed, np.tile(NORMAL, (len(observed), 1)), random)
 
     noise = random.permutation(NORMAL[5::10])
-    assert "95% intervals" in check(2 * noise).faults[0]
-    assert "runs below the data" in check(0.8 * noise + 0.7).faults[-1]
-    assert (check(0.2 * noise).faults, check(0.2 * noise).too_wide) == ([], True)
+    assert "95% intervals" in check(2 * noise).faults["too narrow"]
+    assert "runs below the data" in check(0.8 * noise + 0.7).faults["below"]
+    assert (check(0.2 * noise).faults, check(0.2 * noise).too_wide) == ({}, True)
     mild = check(signal.lfilter([0.95], [1, -0.3], noise))
-    assert (mild.in_runs, mild.faults) == (True, [])
+    assert (mild.in_runs, mild.faults) == (True, {})
     assert mild.autocorrelation == pytest.approx(0.3, abs=0.1)
     waves_in_noise = check(0.85 * noise + 0.75 * np.sin(np.arange(400) / 30))
     assert waves_in_noise.autocorrelation < 0.4
-    assert "long stretches" in waves_in_noise.faults[0]
+    assert "long stretches" in waves_in_noise.faults["runs"]
 
 
 @given(st.lists(st.integers(0, 5), min_size=1, max_size=12), st.floats(0, 1))
@@ -86,7 +86,7 @@ def test_any_series_gives_finite_details(observed, lost):
 )
 def test_only_a_pile_against_a_wall_is_at_a_bound(prior, high, posterior, side):
     space, values = space_of(prior, high=high), posterior.ppf(GRID)[:, None]
-    found = priors.at_bounds(space, values, space.prior_cdf(space.named(values)))
+    found = prior_conflict.at_bounds(space, values, space.prior_cdf(space.named(values)))
     assert [each.side for each in found.values()] == ([side] if side else [])
 
 
@@ -95,17 +95,19 @@ def test_a_priors_own_draws_are_uniform_in_it_and_raise_nothing(random):
     values = space.flatten(space.unpack(space.sample_prior(2000, random))[0])
     places = space.prior_cdf(space.named(values))
     assert stats.kstest(places, "uniform").pvalue.min() > 0.001
-    assert priors.at_bounds(space, values, places) == priors.conflicts(space, places) == {}
+    assert prior_conflict.at_bounds(space, values, places) == prior_conflict.conflicts(space, places) == {}
 
 
 def test_a_jump_between_knots_blames_step_sd():
     space = space_of("lognormal(1, 1)", every=5, step_sd=0.1)
     values = np.exp(0.01 * NORMAL[:, None] + [0, 0.1, 0.6])
-    pulled = priors.conflicts(space, space.prior_cdf(space.named(values)))
+    pulled = prior_conflict.conflicts(space, space.prior_cdf(space.named(values)))
     assert pulled == {Coordinate("a", 2): "above"}
     problem = Problem(gather("first-wave"))  # It has a knot every 14 days from 16 March.
-    (warning,) = priors.conflict_warnings(problem.fit, problem.space, {Coordinate("beta", 2): "above"}, {})
-    assert "about 2020-04-13 change faster" in warning and "Raise `step_sd`" in warning
+    (warning,) = prior_conflict.conflict_warnings(
+        problem.fit, problem.space, {Coordinate("beta", 2): "above"}, {}
+    )
+    assert "about 2020-04-13 change faster" in str(warning) and "Raise `step_sd`" in str(warning)
 
 
 def test_a_rate_and_its_duration_have_the_same_prior_term():
@@ -189,5 +191,5 @@ def test_two_hundred_simulations_catch_intervals_a_third_too_narrow(random):
 
 def test_many_knots_take_few_words():
     names = [*(Coordinate("beta", knot) for knot in range(50)), Coordinate("seed")]
-    assert briefly(names, names) == "beta and seed"
-    assert briefly(names[40:], names) == "10 knots of beta (beta[40] to beta[49]) and seed"
+    assert briefly(names, names, {}) == "beta and seed"
+    assert briefly(names[40:], names, {}) == "10 knots of beta (beta[40] to beta[49]) and seed"

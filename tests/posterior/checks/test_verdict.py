@@ -53,7 +53,7 @@ def test_a_stray_late_case_makes_no_second_mode_and_is_named():
 
 def test_a_tiny_outbreak_gets_a_caution_and_is_not_called_assumed():
     summary = fitted("tiny_outbreak.toml")
-    assert summary.verdict == (verdict.FEW_CASES,)
+    assert [*summary.verdict] == [verdict.FEW_CASES]
     assert warned(summary.warnings, "only 18 people")
     assert not warned(summary.warnings, "was assumed")
 
