@@ -89,7 +89,11 @@ def plot_forecast(run: RunFolder, forecast: Projection) -> Figure:
 
 def _of_groups(run: RunFolder) -> dict[str, Chart]:
     summary, charts, noun = run.summary, {}, noun_of(run.summary)
-    first = f" The first {group_plots.MOST_DRAWN} are drawn." * (len(summary.groups) > group_plots.MOST_DRAWN)
+    first = (
+        f" The first {group_plots.MOST_DRAWN} are drawn."
+        if len(summary.groups) > group_plots.MOST_DRAWN
+        else ""
+    )
     for at, name in enumerate(dict.fromkeys(each.name for each in run.fit.observations)):
         charts[f"fit-{name}" if at else "fit"] = Chart(
             f"The bands show what would be reported, noise included. Each panel has its own scale.{first}",
@@ -109,7 +113,9 @@ def _of_groups(run: RunFolder) -> dict[str, Chart]:
         charts["groups"] = Chart(caption * is_needed + first, said, partial(group_plots.plot_forest, summary))
         if noun == "state":
             caption = "Each state is one tile, about where it lies, with its median Rt."
-            faint = " The faint ones were not fitted." * (len(summary.groups) < len(state_populations()))
+            faint = (
+                " The faint ones were not fitted." if len(summary.groups) < len(state_populations()) else ""
+            )
             charts["map"] = Chart(caption + faint, said, partial(group_plots.plot_map, summary))
     return charts
 

@@ -108,12 +108,12 @@ def parameter_list(run: RunFolder) -> str:
         about = [
             run.fit.meaning(estimate.name).rstrip(".")
             + (f" ({parameter.unit})" if parameter and parameter.unit else ""),
-            f"From {fit.clock.label(estimate.onset)}" * (estimate.onset > 0),
+            (f"From {fit.clock.label(estimate.onset)}" if estimate.onset > 0 else ""),
             f"The first of {count} knots, {estimate.knots.every:g} days apart" if estimate.knots else "",
             f"Steady until {fit.clock.last_day(estimate.knots.onset)}"
             if estimate.knots and estimate.knots.onset > estimate.onset
             else "",
-            "The common value, about which the groups are pooled" * bool(estimate.pool),
+            ("The common value, about which the groups are pooled" if estimate.pool else ""),
             f"Prior: {estimate.prior}",
         ]
         strip = _strip(name, prior, draws, run.summary.is_prior) if run.summary.has_intervals else None
@@ -159,7 +159,7 @@ def _strip(name: str, prior: Floats, posterior: Floats, prior_alone: bool) -> di
     before, after = (" to ".join(map(figure, np.quantile(one, INTERVAL[::2]))) for one in (prior, posterior))
     return {
         "alt": f"95% of the prior of {name} lies from {before}"
-        + f", and of its posterior from {after}" * (not prior_alone),
+        + ("" if prior_alone else f", and of its posterior from {after}"),
         "prior": outline(*both.prior, closed=False),
         "posterior": "" if prior_alone else outline(*both.posterior, closed=True),
         "low": figure(both.low),
@@ -188,7 +188,7 @@ def sensitivity(run: RunFolder) -> list[str]:
         blocks += [
             part("subheading", "Where the uncertainty in R0 comes from"),
             "Each estimate's share of the variance of log R0."
-            + " To narrow R0, learn more about the first." * (len(shares) > 1),
+            + (" To narrow R0, learn more about the first." if len(shares) > 1 else ""),
             part("bars", [(name, share, f"{share:.0%}") for name, share in shares]),
         ]
     if not run.summary.mixing and (indices := list(r0_indices(run).items())[:MOST_BARS]):
@@ -264,10 +264,12 @@ def _sampling(run: RunFolder, sampler: Sampling) -> str:
         f"There were {sampler.chains} independent chains, each of {sampler.walkers} walkers. "
         f"The largest R-hat is {r_hat:.3f} (at most {MOST_R_HAT} is needed), and the fewest effective "
         f"draws {ess:,.0f} (at least {run.fit.file.sampler.ess:,})."
-    ) + sampler.hamiltonian * (
+    ) + (
         f" They moved by Hamiltonian Monte Carlo, and {sampler.divergences:,} of the "
         f"{sampler.careful_trajectories:,} trajectories with the shortest steps diverged "
         f"(at most {MOST_DIVERGENT:.1%} may)."
+        if sampler.hamiltonian
+        else ""
     )
 
 

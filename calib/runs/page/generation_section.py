@@ -98,7 +98,7 @@ def basis(run: RunFolder) -> list[str]:
     staged = listed([f"{name} in {count}" for name, count in fit.stages.items()]) if fit.stages else ""
     blocks = [
         f"Counts show the growth rate, and R0 follows from that and the generation time. Here that {source}."
-        + f" Its shape comes from dividing stays into stages: {staged}." * bool(staged)
+        + (f" Its shape comes from dividing stays into stages: {staged}." if staged else "")
     ]
     if disease and disease.generation_time:
         low, high = disease.generation_time.published

@@ -104,7 +104,7 @@ def _description(fit: Fit, named: Name, series: Series) -> str:
         "weekday effects" if entry.weekday else "",
     ]
     return (
-        f"{about.rstrip('.')}. " * bool(about)
+        (f"{about.rstrip('.')}. " if about else "")
         + f"From {fit.without_paths(series.in_full)}. "
         + f"Modelled with {', '.join(filter(None, allowances))}."
     )
@@ -115,7 +115,7 @@ def changes(run: RunFolder) -> list[str]:
         return []
     parent, compared = update.parent, pd.DataFrame(before_and_after(update.before, run.summary))
     headline = compared[""].isin(["R0", "latest Rt"])
-    unconverged = " It did not converge, so its numbers are no guide." * (not parent.converged)
+    unconverged = "" if parent.converged else " It did not converge, so its numbers are no guide."
     return [
         f"This run updates run {parent.folder}, whose data ended on {parent.end}.{unconverged}",
         part("items", change_sentences(update)),

@@ -39,7 +39,7 @@ def write_report(run: RunFolder) -> None:
 def run_files(run: RunFolder) -> dict[str, bytes]:
     """report.html and the plots, by their paths in the run folder."""
     more_fits = [name for name in run_charts(run) if name.startswith("fit-")]
-    pngs, pictures = _drawn(run, [*_IN_PAGE, *more_fits, *["chains"] * (not run.summary.converged)])
+    pngs, pictures = _drawn(run, [*_IN_PAGE, *more_fits, *([] if run.summary.converged else ["chains"])])
     r0 = run.summary.R0
     r0_plot = (
         pictures["r0"] if r0 and r0.median and not (r0.lower and isclose(r0.lower, r0.upper or 0)) else ""
@@ -111,9 +111,12 @@ def _answer(run: RunFolder) -> list[str]:
     sound = summary.verdict.is_sound
     meanings = [
         meaning_of_r0(summary.hosts.kind, summary.hosts.others),
-        "Rt is that number on a given day: above 1, the epidemic grows."
-        * (summary.hosts.kind != "reservoir"),
-        "Brackets hold 95% intervals." * run.summary.has_intervals,
+        (
+            "Rt is that number on a given day: above 1, the epidemic grows."
+            if summary.hosts.kind != "reservoir"
+            else ""
+        ),
+        ("Brackets hold 95% intervals." if run.summary.has_intervals else ""),
     ]
     leads = [headline(summary), _rt_sentence(run)]
     sentences: list[str] = [part("lead", each) for each in leads if each]
@@ -153,7 +156,9 @@ def _trend(summary: Summary) -> str:
 def _verdict(summary: Summary) -> Markup:
     if worst := summary.verdict.worst:
         return notice(worst.tone, worst.notice)
-    heading = "The fit converged and follows the data." + " Read the warnings too." * bool(summary.warnings)
+    heading = "The fit converged and follows the data." + (
+        " Read the warnings too." if summary.warnings else ""
+    )
     return notice("good", heading, ["The numbers hold as far as the model and its assumptions do."])
 
 

@@ -43,12 +43,14 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
         ["model"],
     )
     if sizes := [f"{key} = {text}" for key, text in fit.file.initial.items()]:
-        spread = ", the infected being in the proportions of the growing epidemic" * (
-            "infected" in fit.file.initial
+        spread = (
+            ", the infected being in the proportions of the growing epidemic"
+            if "infected" in fit.file.initial
+            else ""
         )
         yield (
             f"At the start, {listed(sizes)}{spread}"
-            + "; other people were susceptible" * bool(fit.strata.typical.population),
+            + ("; other people were susceptible" if fit.strata.typical.population else ""),
             [],
         )
     if fit.groups:
@@ -89,7 +91,7 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
                 f"The logarithm of {name} was linear between knots {each.knots.every:g} days apart, and took"
             )
             said += f" {kind} steps of scale {entry.step_sd}"
-            said += f", each partly undone by the next (by the share {entry.undone})" * bool(entry.undone)
+            said += f", each partly undone by the next (by the share {entry.undone})" if entry.undone else ""
             steady = f"; it was constant until {fit.clock.last_day(each.knots.onset)}"
             yield said + steady * (each.knots.onset > each.onset), []
         if entry and each.pool:
@@ -122,9 +124,9 @@ def _data(run: RunFolder) -> Iterator[Sentence]:
                 f"a gamma-distributed delay (mean {_plain(delay[0])}, sd {_plain(delay[1])} days)"
                 if delay
                 else "",
-                "weekday effects" * bool(entry.weekday),
-                "an allowance for reports still to come" * bool(own.keys() & {*fit.incomplete}),
-                "the test's sensitivity and specificity" * bool(fit.reporting[name].accuracy),
+                ("weekday effects" if entry.weekday else ""),
+                ("an allowance for reports still to come" if own.keys() & {*fit.incomplete} else ""),
+                ("the test's sensitivity and specificity" if fit.reporting[name].accuracy else ""),
             ]
             sums = f", summed over {entry.every} days," if entry.every else ""
             yield (
@@ -159,10 +161,10 @@ def _inference(run: RunFolder) -> Iterator[Sentence]:
         f"The posterior was sampled by {moves}, in {sampler.chains} independent ensembles of "
         f"{sampler.walkers} "
         f"walkers that began from {start}, and {draws:,} draws were kept",
-        ["emcee2013", *["lmfit2014"] * (not sampler.warm_start)],
+        ["emcee2013", *([] if sampler.warm_start else ["lmfit2014"])],
     )
     r_hat, ess = max(each.r_hat or 0 for each in entries), min(each.ess for each in entries)
-    failed = ", so THE FIT DID NOT CONVERGE" * (not summary.converged)
+    failed = "" if summary.converged else ", so THE FIT DID NOT CONVERGE"
     yield (
         f"The largest R-hat was {r_hat:.3f}, and the least effective sample size {ess:,.0f}{failed}",
         ["vehtari2021"],

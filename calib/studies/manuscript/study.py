@@ -142,7 +142,7 @@ def _as_latex(content: Content, charts: dict[str, Chart], width: int) -> dict[st
     write, escaped = latex.LaTeX(model), latex.escaped
     system = [(rf"\frac{{d{write.name(name)}}}{{dt}}", side_of(model, name)) for name in model.compartments]
     system += [(write.name(name), write.ordered(body)) for name, body in definitions_of(model).items()]
-    cites = (escaped(text) + f"~\\cite{{{','.join(keys)}}}" * bool(keys) + "." for text, keys in methods)
+    cites = (escaped(text) + (f"~\\cite{{{','.join(keys)}}}" if keys else "") + "." for text, keys in methods)
     parts = {"methods": "\n".join(cites), "equations": write.lines(system)}
     parts |= (
         {"r0": write.lines([(write.name(name), write.ordered(body)) for name, body in formula])}
@@ -171,7 +171,10 @@ def _as_latex(content: Content, charts: dict[str, Chart], width: int) -> dict[st
         ]
     headings = {"methods": "Methods", "equations": "Equations", "r0": "Basic reproduction number"}
     for name in parts:
-        lines += [*[rf"\subsection*{{{headings.get(name)}}}"] * (name in headings), rf"\input{{{name}}}"]
+        lines += [
+            *([rf"\subsection*{{{headings.get(name)}}}"] if name in headings else []),
+            rf"\input{{{name}}}",
+        ]
     for name, chart in charts.items():
         picture = (
             rf"\includegraphics[width={width}mm,height=0.85\textheight,keepaspectratio]{{figures/{name}}}"
@@ -190,7 +193,8 @@ def _as_page(content: Content, cited: dict[str, Reference]) -> str:
     title, model, formula, tables, methods, doubts = content
     write, numbers = MathML(model), {key: str(at) for at, key in enumerate(cited, 1)}
     said = (
-        text + f" [{', '.join(map(numbers.__getitem__, keys))}]" * bool(keys) + "." for text, keys in methods
+        text + (f" [{', '.join(map(numbers.__getitem__, keys))}]" if keys else "") + "."
+        for text, keys in methods
     )
 
     def symbol(name: str) -> str:

@@ -49,11 +49,11 @@ def parameter_table(run: RunFolder, model: Model) -> Table:
         own, estimate = model.parameters.get(name), estimates.get(name)
         meaning = fit.meaning(name).rstrip(".") or roles.get(name, "")
         meaning += f" ({own.unit})" if own and own.unit else ""
-        meaning += " †" * (name in paced)
+        meaning += " †" if name in paced else ""
         if estimate and name in fit.estimates:
             first = str(Coordinate(name, 0 if estimate.knots else None))
             is_vague = first in (*summary.checks.uninformed, *summary.checks.combined)
-            notes = ["at the start"] * bool(estimate.knots) + ["common value"] * bool(estimate.pool)
+            notes = (["at the start"] if estimate.knots else []) + (["common value"] if estimate.pool else [])
             source = "Mostly the prior; not informed by the data alone" if is_vague else FITTED
             rows.append(
                 (
@@ -88,7 +88,8 @@ def parameter_table(run: RunFolder, model: Model) -> Table:
     frame = pd.DataFrame(rows, columns=["symbol", "meaning", "prior", "estimate", "95% interval", "source"])
     theirs = (
         " A table named as a source is in the model's own paper."
-        * frame["source"].str.match("Table").any().item()
+        if frame["source"].str.match("Table").any().item()
+        else ""
     )
     caption = (
         "Parameters. Those with no prior were not estimated. A log-normal prior is given by its median and "

@@ -40,8 +40,10 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
         yield from _readings(fit)
     if fit.strata.typical.population and not fit.groups:
         place = next(iter(fit.observations.values())).series.place
-        source = "The projection for 2022 (UNFPA)." * (
-            population_of(place or "") == fit.strata.typical.population
+        source = (
+            "The projection for 2022 (UNFPA)."
+            if population_of(place or "") == fit.strata.typical.population
+            else ""
         )
         yield Assumption(f"There are {fit.strata.typical.population:,.0f} people.", source)
     if model.infected:

@@ -169,7 +169,8 @@ def _transmission(name: str, median: float, model: Model, series: Series, days: 
         "# The rate of transmission. It can change, at a knot `every` so many days.",
         *(
             ["# R0 is for the time to `steady_until`, when cases were too few to show a change."]
-            * bool(steady)
+            if steady
+            else []
         ),
         prior_line(
             name,

@@ -45,6 +45,6 @@ def plot_sobol(rows: pd.DataFrame) -> Figure:
 
 
 def _title(rows: pd.DataFrame) -> str:
-    return cut(f"Sensitivity of {rows['output'].iloc[0]}", 34) + f": the {MOST_BARS} largest" * (
-        len(rows) > MOST_BARS
+    return cut(f"Sensitivity of {rows['output'].iloc[0]}", 34) + (
+        f": the {MOST_BARS} largest" if len(rows) > MOST_BARS else ""
     )
