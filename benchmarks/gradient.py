@@ -12,7 +12,7 @@ import numpy as np
 from scaling import problem_for
 
 from calib.base.locations import shipped_names
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.base.tracing import value_and_gradient
 from calib.inference.optimise.laplace import draws_about
 from calib.inference.optimise.least_squares import find_optima

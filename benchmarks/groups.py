@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 import calib
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.base.tracing import value_and_gradient
 from calib.problem.problem import Problem
 from calib.problem.read import gather

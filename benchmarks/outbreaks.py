@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import calib
-from calib.posterior.words import headline
+from calib.posterior.summary_words import headline
 from calib.runs.run import folder_of
 
 EBOLA = {"disease": "ebola", "population": 1e6}  # The population that Althaus assumes.

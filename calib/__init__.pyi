@@ -5,7 +5,7 @@ from .data.api import download_data as download_data
 from .data.api import read_data as read_data
 from .data.series import Series as Series
 from .model.display.flows import as_flows as as_flows
-from .model.display.page import read_model as read_model
+from .model.display.model_page import read_model as read_model
 from .model.model import Model as Model
 from .render.result import Result as Result
 from .runs.fitting import fit as fit

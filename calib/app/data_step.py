@@ -17,7 +17,7 @@ from calib.data.api import series_from
 from calib.data.options import ReadOptions
 from calib.data.series import Series, in_brief
 from calib.render.page import picture
-from calib.render.reading import plot_series
+from calib.render.series_plot import plot_series
 from calib.render.style import render as as_png
 
 PLOT_DPI = 140  # The plot and the first faults then fit on a laptop's screen.

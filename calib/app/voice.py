@@ -23,7 +23,7 @@ class PageVoice:
     def __call__(self, option: Option) -> str:
         control = self.controls.get(option.name)
         if control is None:
-            return f"{on_command_line(replace(option, is_key=False))} (on the command line)"
+            return f"{on_command_line(replace(option, is_key=False, is_flag=True))} (on the command line)"
         value = control.stands_for or option.value
         if value is None:
             return f"“{control.label}”"

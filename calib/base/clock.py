@@ -82,6 +82,7 @@ def as_moment(given: Any) -> Moment:
             if "W" not in str(given):  # Python would take a week for its Monday.
                 return dt.date.fromisoformat(str(given))
         with suppress(ValueError, OverflowError):
-            if abs(day := float(given)) < 1e6:
+            day = float(given)
+            if abs(day) < 1e6:
                 return day
     raise ValueError(f"'{shorten(str(given))}' is not a date. Write it year first, as 2020-03-16.")

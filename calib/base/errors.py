@@ -11,7 +11,7 @@ from numbers import Integral
 from typing import Any
 
 from calib.base.findings import Finding, Severity
-from calib.base.voices import VOICE, Option, Phrase, in_python, on_command_line, quoted, speaking, worded
+from calib.base.voices import Option, Phrase, worded
 
 
 class Fault(StrEnum):
@@ -125,7 +125,8 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
 def suggest(word: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence offering the nearest known word, or else listing the choices."""
     choices = list(known)
-    if (close := nearest(word, choices)) is not None:
+    close = nearest(word, choices)
+    if close is not None:
         return f"Did you mean '{close}'?"
     if not choices:
         return "There are none to choose from."
@@ -154,25 +155,3 @@ def check_options(seed: int | None = None, cores: int | None = None) -> None:
 def listing(given: Any) -> list[Any]:
     """An argument that may be one thing or several, as a list. Text or a dict is one thing."""
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
-
-
-# To be removed once nothing words an option before it is asked to.
-class _OnCommandLine:
-    def get(self) -> bool:
-        return VOICE.get() is not in_python
-
-
-ON_COMMAND_LINE = _OnCommandLine()
-__all__ = ["quoted"]
-
-
-def naming_flags(wanted: bool = True) -> Any:
-    return speaking(on_command_line if wanted else in_python)
-
-
-def argument(name: str, value: object = None, flag: str = "") -> str:
-    return worded(Option(name, value, flag))
-
-
-def setting(name: str) -> str:
-    return worded(Option(name, is_key=True))

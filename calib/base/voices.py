@@ -21,6 +21,7 @@ class Option:
     value: Any = field(default=None, hash=False)  # One value, a list, or a dict of either.
     flag: str = ""  # On the command line, where one command calls it something else.
     is_key: bool = False  # Whether it is also a key of the fit file, which every reader then needs.
+    is_flag: bool = True  # False for a key whose flag the sentence goes on to give.
 
 
 Voice = Callable[[Option], str]
@@ -35,6 +36,8 @@ def in_python(option: Option) -> str:
 
 def on_command_line(option: Option) -> str:
     """Such as --until 2020-10-25."""
+    if not option.is_flag:
+        return in_python(option)
     usual = option.name[:-1] if option.name in _REPEATED else option.name
     flag = "--" + (option.flag or _FLAGS.get(option.name, usual)).replace("_", "-")
     if option.value is None:

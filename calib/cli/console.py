@@ -53,7 +53,7 @@ def forget_warnings() -> None:
 
 def show_result(result: "Result", out: Path | None) -> None:
     """Print it, save it if asked, and exit with the status that it calls for."""
-    from calib.render.text import table_text
+    from calib.render.text_tables import table_text
 
     say("\n".join([result.title, "", table_text(result.table.items()), "", *result.conclusions]).rstrip())
     warn(result.warnings)
@@ -67,7 +67,7 @@ def show_run(run: "Run", every_knot: bool = False, as_json: bool = False) -> Non
     """Print it, and exit with the status that it calls for."""
     from calib.base.words import counted
     from calib.data.series import in_brief
-    from calib.posterior.words import run_text
+    from calib.posterior.summary_words import run_text
     from calib.runs.run import folder_of
     from calib.runs.update.change_words import update_text
 

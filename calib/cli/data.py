@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calib.cli import reading
+from calib.cli import reading_flags
 from calib.cli.console import say
 
 if TYPE_CHECKING:
@@ -35,38 +35,46 @@ def _say(text: str, err: bool = False) -> None:
 def read_or_check(
     context: typer.Context,
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Paths, or names from `calib list`.")],
-    place: Annotated[str | None, reading.setting("NAME", "A state or country, or 'all' for the sum.")] = None,
-    measure: reading.Measure = None,
-    column: reading.Column = None,
-    where: reading.Where = None,
-    kind: reading.Kind = None,
-    sheet: reading.Sheet = None,
-    new_column: reading.NewColumn = None,
-    totals: reading.Totals = None,
-    line_list: reading.LineList = None,
-    date_column: reading.DateColumn = None,
-    report_date_column: reading.ReportDateColumn = None,
-    reports: reading.Reports = None,
-    date_format: reading.DateFormat = None,
-    dated_by: reading.DatedBy = None,
-    weeks: reading.Weeks = None,
-    decimal: reading.Decimal = None,
-    gaps: Annotated[
-        str | None, reading.setting("HOW", "auto, merge, missing or zero.", reading.FAULTS)
+    place: Annotated[
+        str | None, reading_flags.setting("NAME", "A state or country, or 'all' for the sum.")
     ] = None,
-    zeros: Annotated[str | None, reading.setting("HOW", "merge or keep.", reading.FAULTS)] = None,
-    backlogs: Annotated[str | None, reading.setting("HOW", "keep, merge or exclude.", reading.FAULTS)] = None,
-    falls: Annotated[str | None, reading.setting("HOW", "merge, exclude or refuse.", reading.FAULTS)] = None,
-    unfinished: Annotated[str | None, reading.setting("HOW", "exclude or keep.", reading.FAULTS)] = None,
+    measure: reading_flags.Measure = None,
+    column: reading_flags.Column = None,
+    where: reading_flags.Where = None,
+    kind: reading_flags.Kind = None,
+    sheet: reading_flags.Sheet = None,
+    new_column: reading_flags.NewColumn = None,
+    totals: reading_flags.Totals = None,
+    line_list: reading_flags.LineList = None,
+    date_column: reading_flags.DateColumn = None,
+    report_date_column: reading_flags.ReportDateColumn = None,
+    reports: reading_flags.Reports = None,
+    date_format: reading_flags.DateFormat = None,
+    dated_by: reading_flags.DatedBy = None,
+    weeks: reading_flags.Weeks = None,
+    decimal: reading_flags.Decimal = None,
+    gaps: Annotated[
+        str | None, reading_flags.setting("HOW", "auto, merge, missing or zero.", reading_flags.FAULTS)
+    ] = None,
+    zeros: Annotated[str | None, reading_flags.setting("HOW", "merge or keep.", reading_flags.FAULTS)] = None,
+    backlogs: Annotated[
+        str | None, reading_flags.setting("HOW", "keep, merge or exclude.", reading_flags.FAULTS)
+    ] = None,
+    falls: Annotated[
+        str | None, reading_flags.setting("HOW", "merge, exclude or refuse.", reading_flags.FAULTS)
+    ] = None,
+    unfinished: Annotated[
+        str | None, reading_flags.setting("HOW", "exclude or keep.", reading_flags.FAULTS)
+    ] = None,
     exclude: Annotated[
         list[str] | None,
-        reading.setting("DAYS", "Leave out 2020-08-04 or 2020-08-01..2020-08-07. May be repeated."),
+        reading_flags.setting("DAYS", "Leave out 2020-08-04 or 2020-08-01..2020-08-07. May be repeated."),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the reading, the faults and the series as JSON.")
     ] = False,
     plot: Annotated[
-        Path | None, reading.setting("FILE", "Draw the series and its faults: .png, .svg or .pdf.")
+        Path | None, reading_flags.setting("FILE", "Draw the series and its faults: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
     from calib.data.api import series_from
@@ -74,7 +82,7 @@ def read_or_check(
 
     series = series_from(files, {key: context.params[key] for key in ReadOptions.model_fields})
     if plot is not None:
-        from calib.render.reading import plot_series
+        from calib.render.series_plot import plot_series
         from calib.render.style import save
 
         _say(f"Plot: {save(plot_series(series), plot)}", err=True)
@@ -134,7 +142,7 @@ def _print_json(series: "Series") -> None:
 def download(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A name from `calib list`, or a web address.")],
     address: Annotated[
-        str | None, reading.setting("URL", "Where to get NAME, if its publisher has moved it.")
+        str | None, reading_flags.setting("URL", "Where to get NAME, if its publisher has moved it.")
     ] = None,
     timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for an answer.")] = 30,
 ) -> None:

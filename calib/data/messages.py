@@ -1,6 +1,7 @@
 """The kinds of refusal and question that reading has of its own, and how a message names a setting."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from enum import StrEnum
 
 from calib.base.errors import InputError
@@ -52,7 +53,13 @@ def separated(parts: Iterable[str | Option], separator: str) -> Parts:
 def choose_with(name: str, values: Iterable[str]) -> Parts:
     """A sentence with what to type for each of the candidates."""
     choices = [Option(name, value) for value in values]
-    return "Choose with ", key(name), ": ", *separated(choices, " or " if len(choices) == 2 else ", "), "."
+    return (
+        "Choose with ",
+        replace(key(name), is_flag=False),
+        ": ",
+        *separated(choices, " or " if len(choices) == 2 else ", "),
+        ".",
+    )
 
 
 def changed_by(name: str) -> Parts:

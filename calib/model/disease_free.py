@@ -9,7 +9,7 @@ import sympy
 
 from calib.base.arrays import Floats
 from calib.model.expression import names_in, symbol
-from calib.model.hosts import homes, immune_or_infected
+from calib.model.hosts import immune_or_infected, susceptibles_of
 from calib.model.model import Flow, Model, totals_of
 from calib.model.numeric import Values, derivatives, evaluator, matrix_evaluator, shape_of
 
@@ -42,7 +42,7 @@ def gather_in_susceptible(model: Model, state: Values, moved: list[str]) -> dict
     """
     result = {name: np.asarray(state[name], dtype=float) for name in model.compartments}
     for group in model.groups:
-        susceptible = homes(model, group)
+        susceptible = susceptibles_of(model, group)
         arriving = sum(result[name] for name in moved if name in group)
         present = sum(result[name] for name in susceptible)
         for name in susceptible:

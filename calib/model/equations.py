@@ -21,7 +21,7 @@ from calib.model.expression import expand_definitions, names_in, symbol
 from calib.model.model import TIME, Flow, Model, N, vanishes
 from calib.model.notation import Text
 from calib.model.signs import Trials, first_acting
-from calib.model.slips import is_mistyped, nearest_loss
+from calib.model.suspect_terms import is_mistyped, nearest_loss
 from calib.model.terms import Sum, Term, added, gathered, negated, products, terms_of
 
 Ends = tuple[str | None, str | None]
@@ -292,7 +292,7 @@ def _is_infection(flow: Flow, model: Model) -> bool:
         return True
     loss = nearest_loss(flow, model)
     if not (is_host or flow.target in model.people) or (loss and is_mistyped(flow, loss, model)):
-        return False  # Shedding, or a slip that is pointed out.
+        return False  # Shedding, or a suspect term that is pointed out.
     raise question(
         "unexplained gain",
         f"gains {rate}, which leaves no compartment.",

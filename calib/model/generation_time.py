@@ -15,7 +15,7 @@ from calib.model.rewriting import with_flows
 SHIFT = 1e-4  # Of a growth rate, per generation, for a central difference.
 
 
-def with_pace(model: Model, name: str) -> Model:
+def with_time_scale(model: Model, name: str) -> Model:
     """With a new parameter, `name`, which divides the generation time and leaves its shape alone.
 
     It multiplies every rate at which infection moves on, until it can no longer be passed on. The stay in a
@@ -23,7 +23,7 @@ def with_pace(model: Model, name: str) -> Model:
     """
     cycle = {model.infected[index] for index in next_generation_of(model).transmitting}
 
-    def paced(flow: Flow) -> Flow:
+    def scaled(flow: Flow) -> Flow:
         is_shedding = (
             flow.source not in model.infected and flow.target in cycle and names_in(flow.rate) & cycle
         )
@@ -31,8 +31,8 @@ def with_pace(model: Model, name: str) -> Model:
             return flow
         return replace(flow, rate=symbol(name) * flow.rate, written=symbol(name) * flow.written)
 
-    pace = Parameter(name, 1.0, about="Multiplies the rates of the infected, to give the generation time")
-    return with_flows(replace(model, parameters={**model.parameters, name: pace}), paced)
+    factor = Parameter(name, 1.0, about="Multiplies the rates of the infected, to give the generation time")
+    return with_flows(replace(model, parameters={**model.parameters, name: factor}), scaled)
 
 
 def keeps_own_timing(model: Model) -> bool:

@@ -10,7 +10,7 @@ from calib.model.model import Model
 Kind = Literal["people", "environment", "vector", "reservoir"]
 
 
-def homes(model: Model, group: list[str]) -> list[str]:
+def susceptibles_of(model: Model, group: list[str]) -> list[str]:
     """Where a group's members are when susceptible. Virus on surfaces has no such place."""
     marked = [name for name in group if model.compartments[name].susceptible]
     if marked:
@@ -23,12 +23,12 @@ def homes(model: Model, group: list[str]) -> list[str]:
 
 def animal_populations(model: Model) -> list[list[str]]:
     """Each has its own susceptibles and its own size."""
-    return [group for group in model.groups if group[0] not in model.people and homes(model, group)]
+    return [group for group in model.groups if group[0] not in model.people and susceptibles_of(model, group)]
 
 
 def immune_or_infected(model: Model) -> list[str]:
     """The compartments that are empty when all are susceptible. Larvae, which come before that, are not."""
-    susceptible = {name for group in model.groups for name in homes(model, group)}
+    susceptible = {name for group in model.groups for name in susceptibles_of(model, group)}
     later = _reached(susceptible, [(flow.source, flow.target) for flow in model.flows])
     animals = {name for group in animal_populations(model) for name in group} & later
     emptied = {*model.people, *model.infected, *animals} - susceptible

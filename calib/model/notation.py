@@ -6,7 +6,7 @@ import sympy
 
 from calib.model.model import Model
 from calib.model.switches import Switch
-from calib.render.text import safe
+from calib.render.text_tables import safe
 
 GREEK = dict(
     zip(

@@ -17,7 +17,7 @@ from calib.model.equations import flows_from
 from calib.model.expression import expand_definitions, parse_expression, substitute, symbol, unknown
 from calib.model.model import Compartment, Flow, Model, N, Observable, Parameter, Scenario
 from calib.model.schema import FlowEntry, ModelFile, ObservableEntry, ScenarioEntry
-from calib.model.slips import slips_of
+from calib.model.suspect_terms import suspect_terms
 from calib.model.terms import as_parts_of
 
 ModelSource = Location | Mapping[str, Any] | Model
@@ -77,7 +77,7 @@ def parse_model(text: str, origin: str = "model") -> Model:
             sides = _equations(file, scope)
             model = _with_fractions(model, [*sides.values(), *scope.definitions.values()], file)
             model = replace(model, flows=flows_from(sides, model), is_inferred=True)
-            model = replace(model, findings=slips_of(model, file.terms))
+            model = replace(model, findings=suspect_terms(model, file.terms))
         if file.published_r0 is not None:
             scope.parse(file.published_r0, "published_r0")
         observables = {key: _observable(key, one, model, scope) for key, one in file.observables.items()}

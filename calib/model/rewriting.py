@@ -1,4 +1,4 @@
-"""What the rewrites of a model share: stages, the pace and mixing."""
+"""What the rewrites of a model share: stages, time scaling and mixing."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace

@@ -88,7 +88,7 @@ def gathered(terms: Sum, trials: Trials) -> sympy.Expr:
 def as_parts_of(rate: sympy.Expr, flows: Iterable[Flow], moving: Collection[str]) -> tuple[Flow, ...]:
     """An observed rate, in parts that have the ends of the flows which they count.
 
-    Stages and a pace can then rewrite them as they do those flows.
+    Stages and time scaling can then rewrite them as they do those flows.
     """
     known = [(term, flow) for flow in flows for term in terms_of(flow.rate, moving)]
     parts: dict[tuple[str | None, str | None, bool], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)

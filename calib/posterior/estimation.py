@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError, argument, suggest
+from calib.base.errors import Fault, InputError, refusal, suggest
 from calib.base.progress import Progress, silent
-from calib.base.seeds import PREDICTING, STARTING, stream
-from calib.base.threads import one_thread
+from calib.base.reproducible import PREDICTING, STARTING, one_thread, stream
+from calib.base.voices import Option
 from calib.inference.mcmc.ensembles import available_cores
 from calib.inference.mcmc.hamiltonian_tuning import HamiltonianState
 from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS
@@ -76,8 +76,12 @@ def estimate(
 
 def check_method(method: str) -> None:
     if method not in (MCMC, LEAST_SQUARES):
-        problem = f"unknown method. {suggest(str(method), [MCMC, LEAST_SQUARES])}"
-        raise InputError(problem, place=argument("method"))
+        raise refusal(
+            Fault.UNKNOWN_NAME,
+            "unknown method.",
+            suggest(str(method), [MCMC, LEAST_SQUARES]),
+            place=Option("method"),
+        )
 
 
 def sample(

@@ -169,7 +169,8 @@ def _peak(posterior: Posterior, r0: Entry | None, search: Search) -> Entry | Non
     if r0 is None or r0.median is None or search.is_prior or not search.has_intervals:
         return None
     _, quartiles, medians, *_ = np.nan_to_num(fan_of(posterior.rt_paths))
-    if quartiles[top := int(medians.argmax())] <= r0.median:
+    top = int(medians.argmax())
+    if quartiles[top] <= r0.median:
         return None
     return Entry(
         **describe(posterior.rt_paths[top]), date=posterior.fit.clock.last_day(posterior.rt_times[top])

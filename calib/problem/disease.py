@@ -59,7 +59,8 @@ def disease_text(name: Location, base: Path = Path()) -> str:
     path = locate(
         "diseases", str(name).lower() if str(name).lower() in shipped_names("diseases") else name, base
     )
-    parse_disease(text := tomlfile.read_text(path), str(path))
+    text = tomlfile.read_text(path)
+    parse_disease(text, str(path))
     return text
 
 

@@ -63,7 +63,8 @@ class Forward:
         ]
         changes += [(time, name) for time, name, _ in measured]
         self._measured = np.array([value for _, _, value in measured])[:, None]
-        self._order = as_slice(order := np.argsort([time for time, _ in changes], kind="stable"))
+        order = np.argsort([time for time, _ in changes], kind="stable")
+        self._order = as_slice(order)
         turns = [time for time, _ in changes]
         self.times = np.unique([0.0, *times, *turns])
         self._reported = [name for name in model.compartments if name in rows] if compartments else []

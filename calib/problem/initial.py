@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from calib.model.expression import number, symbol
-from calib.model.hosts import animal_populations, homes, reservoir, starting_sizes
+from calib.model.hosts import animal_populations, reservoir, starting_sizes, susceptibles_of
 from calib.model.model import Model
 
 
@@ -19,7 +19,9 @@ class Initial:
         self.model = model
         self.seeded = [name for name in model.infected if name not in reservoir(model)] if is_seeded else []
         # Animals whose susceptibles are given are described in full by [initial].
-        self.animals = [each for each in animal_populations(model) if not given.keys() & homes(model, each)]
+        self.animals = [
+            each for each in animal_populations(model) if not given.keys() & susceptibles_of(model, each)
+        ]
         names = [] if population is None else [name for name in model.susceptible if name not in given]
         weights = np.array([model.initial[name] for name in names]) + 1e-300
         self.shares = dict(zip(names, weights / weights.sum(), strict=True))
@@ -29,7 +31,7 @@ class Initial:
         starts |= {name: number(sizes[name]) for group in self.animals for name in group}
         starts |= dict.fromkeys(self.seeded, sympy.S.Zero) | dict(given)
         for group in self.animals if population else ():
-            starts[homes(model, group)[0]] += sum(sizes[name] - starts[name] for name in group)
+            starts[susceptibles_of(model, group)[0]] += sum(sizes[name] - starts[name] for name in group)
         remainder = symbol("population") - sum(starts[name] for name in model.people)
         self.expressions = starts | {name: share * remainder for name, share in self.shares.items()}
 
@@ -38,7 +40,7 @@ class Initial:
         model, state = self.model, dict(self.expressions)
         for group in model.groups:
             arriving = sympy.Add(*(state[name] for name in group if name in model.infected))
-            present = sympy.Add(*(state[name] for name in homes(model, group)))
-            for name in homes(model, group) if arriving != 0 else ():
+            present = sympy.Add(*(state[name] for name in susceptibles_of(model, group)))
+            for name in susceptibles_of(model, group) if arriving != 0 else ():
                 state[name] += arriving * (state[name] / present if present != 0 else 1)
         return state | dict.fromkeys(model.infected, sympy.S.Zero)

@@ -55,19 +55,22 @@ def _from_dict(given: Mapping[str, Any]) -> Fit:
     spellings: Mapping[str, str] = {}
     if isinstance(content.get("model"), str | os.PathLike | Mapping | Model):
         content["model"], spellings = MODEL_FILE, load_model(given["model"]).spellings
-    if isinstance(named := content.get("disease"), str | os.PathLike):
+    named = content.get("disease")
+    if isinstance(named, str | os.PathLike):
         with located("fit", "disease"):
             disease = disease_text(named)
         content["disease"] = named if named in shipped_names("diseases") else DISEASE_FILE
     for section in ("observe", "covariates"):
-        if isinstance(entries := content.get(section), Mapping):
+        entries = content.get(section)
+        if isinstance(entries, Mapping):
             content[section] = dict(entries)
             for key, entry in entries.items():
                 name = spellings.get(key, key) if section == "covariates" else key
                 if isinstance(entry, Mapping) and "data" in entry:
                     sources[name] = anchored(entry["data"])
                     content[section][key] = {**entry, "data": stored_sources(name, sources[name])}
-    if isinstance(groups := content.get("groups"), Mapping):
+    groups = content.get("groups")
+    if isinstance(groups, Mapping):
         content["groups"] = _plain_groups(dict(groups))
     text = tomlfile.from_dict(content, "fit")
     title = tomlfile.parse(text, FitFile, "fit").title
@@ -83,7 +86,8 @@ def _plain_groups(groups: dict[str, Any]) -> dict[str, Any]:
     """The table of contacts is written into the fit, so that the run has it."""
     if isinstance(groups.get("population"), pd.Series):
         groups["population"] = groups["population"].to_dict()
-    if isinstance(table := groups.get("mixing"), pd.DataFrame):
+    table = groups.get("mixing")
+    if isinstance(table, pd.DataFrame):
         if len(table.columns) and table.dtypes.iloc[0].kind not in "iuf":
             table = table.set_index(table.columns[0])
         if not (table.index.is_unique and table.columns.is_unique):

@@ -10,7 +10,7 @@ import sympy
 from calib.base.clock import Clock
 from calib.base.errors import Fault, InputError, located, refusal, suggest
 from calib.model.expression import expand_definitions, names_in, number, parse_expression, substitute, symbol
-from calib.model.generation_time import with_pace
+from calib.model.generation_time import with_time_scale
 from calib.model.model import Model
 from calib.model.rewriting import unused
 from calib.model.schema import check_name
@@ -30,7 +30,7 @@ from calib.problem.time_scaling import (
     OwnGenerationTime,
     step_factor,
     transmission_paths,
-    with_time_scale,
+    with_scale_factor,
 )
 
 RESULT_NAMES = ("R0", "Rc", "Rt", "growth_rate", "doubling_time", "generation_time", "chain", "draw", "time")
@@ -125,15 +125,18 @@ class Resolver:
             factor = TIME_SCALE
             while factor != unused(self.model, factor) or factor in self.known:
                 factor += "_"
-            parameters = with_time_scale(replace(parameters, estimates=estimates), factor, own)
-            self.model = with_pace(self.model, factor)
+            parameters = with_scale_factor(replace(parameters, estimates=estimates), factor, own)
+            self.model = with_time_scale(self.model, factor)
         self.parameters = replace(parameters, estimates=estimates)
         for name, knots in parameters.knots.items():
-            sd = self.parse_sd(name, str(self.entries[name].step_sd), place := f"estimate.{name}.step_sd")
+            place = f"estimate.{name}.step_sd"
+            sd = self.parse_sd(name, str(self.entries[name].step_sd), place)
             with located(None, place):
                 stepping = with_step_sd(knots, sd, parameters)
-            if (undone := self.entries[name].undone) is not None:
-                with located(None, place := f"estimate.{name}.undone"):
+            undone = self.entries[name].undone
+            if undone is not None:
+                place = f"estimate.{name}.undone"
+                with located(None, place):
                     stepping = with_undone(stepping, self.parse(undone, place), parameters)
             estimates[name] = replace(estimates[name], knots=stepping)
         if self.file.forecast.half_life and not transmission_paths(self.model, parameters):

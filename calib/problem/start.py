@@ -7,7 +7,7 @@ import sympy
 
 from calib.base.arrays import Floats
 from calib.model.expression import symbol
-from calib.model.hosts import homes
+from calib.model.hosts import susceptibles_of
 from calib.model.model import N
 from calib.model.next_generation import next_generation_of
 from calib.model.numeric import Values
@@ -35,7 +35,7 @@ class Start:
         for group in (
             initial.animals if stratum.population else ()
         ):  # Seeded vectors leave their susceptibles.
-            self._moves[np.isin(self._seeded, group), names.index(homes(model, group)[0])] = -1
+            self._moves[np.isin(self._seeded, group), names.index(susceptibles_of(model, group)[0])] = -1
         self._is_person = np.array([[name in model.people] for name in self._seeded], dtype=float)
         self._shares = np.array([initial.shares.get(name, 0.0) for name in names])
 

@@ -51,7 +51,7 @@ class OwnGenerationTime:
         return mean_generation_time(self.linear, matrices[:, 0], matrices[:, 1])
 
 
-def with_time_scale(parameters: Parameters, name: str, own: OwnGenerationTime) -> Parameters:
+def with_scale_factor(parameters: Parameters, name: str, own: OwnGenerationTime) -> Parameters:
     """`parameters`, which have a generation time, with the factor `name` that gives it to the model."""
     wanted = parameters.evaluator([symbol(GENERATION_TIME)])
 

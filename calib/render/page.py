@@ -15,7 +15,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from calib.render.text import cell_text, safe
+from calib.render.text_tables import cell_text, safe
 
 Tone = Literal["good", "caution", "bad"]
 DPI = 180  # Sharp on a phone, and small enough to mail.

@@ -13,7 +13,7 @@ from calib.base.files import Location, write_all
 from calib.base.findings import Finding, in_words
 from calib.data.csvtext import to_csv
 from calib.render.page import DPI, Page, fold, notice, part, picture, table, warnings_notice
-from calib.render.text import table_text
+from calib.render.text_tables import table_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

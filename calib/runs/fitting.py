@@ -8,7 +8,7 @@ from calib.base.clock import Day
 from calib.base.errors import check_options
 from calib.base.files import Location
 from calib.base.progress import Progress, progress_bar
-from calib.base.seeds import DEFAULT_SEED
+from calib.base.reproducible import DEFAULT_SEED
 from calib.posterior.estimation import check_method
 from calib.posterior.summary import MCMC, PRIOR
 from calib.problem.fit import Fit
@@ -73,7 +73,8 @@ def resume(
 ) -> Run:
     """Finish a run that was stopped, with the draws that it would have had. A finished run is just opened."""
     check_options(cores=cores)
-    if not (folder := RunFolder(find(run, finished=False))).finished:
+    folder = RunFolder(find(run, finished=False))
+    if not folder.finished:
         with progress_bar(progress, cancel) as advance:
             finish_run(folder, cores, advance)
     return load(folder.path)

@@ -43,6 +43,16 @@ def claim(out: Location | None, home: Path) -> Path:
     )
 
 
+def release(folder: Path) -> None:
+    """Undo `claim`, with all that was written since. The folder was empty then, and the user may be in it."""
+    for path in sorted(folder.rglob("*"), reverse=True):
+        with suppress(OSError):
+            if path.is_dir():
+                path.rmdir()
+            else:
+                path.unlink()
+
+
 @contextmanager
 def working_in(folder: Path) -> Iterator[None]:
     """Hold the folder against a second process. The system frees the lock if this one is killed."""

@@ -16,12 +16,13 @@ from calib.runs.record import Record
 
 def home_for(fit: Path | None, name: str, root: Path = RUNS) -> Path:
     """`root`/`name`, or `name`-2 and so on if that holds the runs of another fit file."""
-    homes = (root / (name if count == 1 else f"{name}-{count}") for count in itertools.count(1))
-    return next(home for home in homes if not (runs := runs_in(home)) or _could_be_of(runs[-1], fit))
+    folders = (root / (name if count == 1 else f"{name}-{count}") for count in itertools.count(1))
+    return next(home for home in folders if not (runs := runs_in(home)) or _could_be_of(runs[-1], fit))
 
 
 def _could_be_of(run: Path, fit: Path | None) -> bool:
-    if (other := _fit_of(run)) is None or (fit and other == fit.resolve()):
+    other = _fit_of(run)
+    if other is None or (fit and other == fit.resolve()):
         return True
     # Each install has its own copy of the shipped fits.
     return all(
@@ -42,7 +43,8 @@ def _runs_of(fit: Path) -> list[Path]:
         if found := runs_in(home_for(fit, name_of(fit), root)):
             return found
         for home in sorted(root.glob("*")):
-            if (found := runs_in(home)) and _fit_of(found[-1]) == fit:
+            found = runs_in(home)
+            if found and _fit_of(found[-1]) == fit:
                 return found
     return []
 
@@ -71,7 +73,7 @@ def candidates(run: Location) -> list[Path]:
         path = path.parent
     if any(map(os.path.isfile, (path / RECORD, path / SUMMARY))):
         return [path]
-    for fit in filter(os.path.isfile, (path, path / FIT_FILE)):
+    if fit := next(filter(os.path.isfile, (path, path / FIT_FILE)), None):
         return _runs_of(fit.resolve())
     return (runs_in(RUNS / name_of(path)) if len(path.parts) == 1 else []) or runs_in(path)
 

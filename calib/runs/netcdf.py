@@ -62,7 +62,8 @@ def _as_arviz_needs(posterior: Posterior) -> dict[str, Mapping[str, Any]]:
         }
     if posterior.main == "posterior":
         groups["log_prior"] = posterior.space.log_prior_terms(posterior.draws())
-    if len(terms := groups.get("log_likelihood", {})) > 1 and not fit.groups:
+    terms = groups.get("log_likelihood", {})
+    if len(terms) > 1 and not fit.groups:
         # `loo` wants one variable. The series stay beside it as coordinates, which ArviZ does not count.
         groups["log_likelihood"] = {**terms, JOINT: np.concatenate([*terms.values()])}
     return groups

@@ -12,7 +12,7 @@ from calib.base.errors import Fault, check_options, refusal, suggest, warn
 from calib.base.files import Location, writing
 from calib.base.findings import in_words, warning
 from calib.base.progress import Progress, progress_bar
-from calib.posterior.words import headline, run_text
+from calib.posterior.summary_words import headline, run_text
 from calib.runs.folder import REPORT
 from calib.runs.lookup import candidates, find
 from calib.runs.store import RunFolder
@@ -74,7 +74,7 @@ class Run:
     @property
     def model(self) -> "Model":
         """The model, without the fit's values. It has any stages that the fit gave it, and any `pace`."""
-        from calib.model.display.page import read_model
+        from calib.model.display.model_page import read_model
 
         fit = self._folder.fit
         defined = {name for name, each in fit.file.observe.items() if each.level is not None}
@@ -203,7 +203,8 @@ class Run:
         """One of the report's figures, such as "fit", "r0", "rt" or "forecast"."""
         from calib.runs.page.charts import run_charts
 
-        if name not in (charts := run_charts(self._folder)):
+        charts = run_charts(self._folder)
+        if name not in charts:
             raise refusal(
                 Fault.UNKNOWN_NAME, f"has no plot '{name}'.", suggest(name, charts), source=self.path
             )

@@ -16,7 +16,7 @@ import numpy as np
 from calib.base.errors import Fault, InputError, check_options, refusal
 from calib.base.files import as_json, checksum, write
 from calib.base.locations import DISEASE_FILE, FIT_FILE, MODEL_FILE
-from calib.base.seeds import FORECASTING, stream
+from calib.base.reproducible import FORECASTING, stream
 from calib.base.voices import Option
 from calib.posterior.summary import FORMAT, Summary
 from calib.runs.folder import DATA, GROUPS, INPUTS, POSTERIOR, RECORD, SUMMARY, whereabouts

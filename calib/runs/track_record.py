@@ -18,7 +18,8 @@ TRACK_RECORD = "backtest.json"
 def keep_track_record(fit: Fit, sentence: str) -> None:
     """The backtest itself is not lost if this cannot be written."""
     with suppress(OSError, InputError):
-        (home := _home(fit)).mkdir(parents=True, exist_ok=True)
+        home = _home(fit)
+        home.mkdir(parents=True, exist_ok=True)
         write(home / TRACK_RECORD, json.dumps(_kept_in(home) | {_mark(fit): sentence}))
 
 

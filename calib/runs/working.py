@@ -13,7 +13,7 @@ from calib.posterior.estimation import estimate
 from calib.problem.fit import Fit
 from calib.problem.problem import Problem
 from calib.runs.checkpoint import CHECKPOINT, EARLIER, read_start, write_checkpoint, write_earlier
-from calib.runs.folder import SUMMARY, claim, working_in
+from calib.runs.folder import RECORD, SUMMARY, claim, release, working_in
 from calib.runs.page.report import write_report
 from calib.runs.record import current_versions, record_of
 from calib.runs.store import RunFolder
@@ -30,9 +30,14 @@ def begin_run(
 ) -> RunFolder:
     """A new folder with all that `finish_run` needs. `more` goes into its record."""
     folder = claim(out, home)
-    if earlier:
-        write_earlier(folder, earlier)
-    return RunFolder.create(folder, fit, record_of(fit, folder, seed, method, **more))
+    try:
+        if earlier:
+            write_earlier(folder, earlier)
+        return RunFolder.create(folder, fit, record_of(fit, folder, seed, method, **more))
+    except (OSError, KeyboardInterrupt):
+        if not (folder / RECORD).exists():  # It could not be resumed, and would block another try.
+            release(folder)
+        raise
 
 
 def finish_run(run: RunFolder, cores: int | None, progress: Progress, problem: Problem | None = None) -> None:

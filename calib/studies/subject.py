@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from calib.base.errors import InputError
 from calib.base.locations import locate
-from calib.model.display.page import read_model
+from calib.model.display.model_page import read_model
 from calib.model.model import Model
 from calib.model.read import ModelSource
 from calib.runs.lookup import candidates

@@ -10,7 +10,7 @@ from pathlib import Path
 import calib
 from calib.base.locations import shipped_names
 from calib.model.display.diagram import equations_text, flow_diagram
-from calib.model.display.page import model_tables
+from calib.model.display.model_page import model_tables
 
 FOLDER = Path(__file__).parent
 Row = tuple[str, str, str]

@@ -15,8 +15,8 @@ from calib.base.errors import Fault, refusal
 from calib.base.findings import Doubt, Finding, Quantity, warning
 from calib.base.names import Name
 from calib.base.voices import Option, on_command_line, speaking
-from calib.posterior.checks import assumptions
-from calib.posterior.words import headline, rt_sentence
+from calib.posterior.checks import guesses
+from calib.posterior.summary_words import headline, rt_sentence
 from calib.runs.run import folder_of
 
 SOURCE = Path(calib.__file__).parent
@@ -68,9 +68,7 @@ def test_a_new_doubt_is_one_edit_and_reaches_just_the_numbers_that_it_touches(
 ):
     doubt = Doubt("odd week", (quantity,), "The last week is odd.", stamp="ODD WEEK", meaning="An odd week")
     with monkeypatch.context() as patch:
-        patch.setattr(
-            assumptions, "_unfitted", lambda _: [doubt.found("Week 9 is odd.", "Check it.", week=9)]
-        )
+        patch.setattr(guesses, "_unfitted", lambda _: [doubt.found("Week 9 is odd.", "Check it.", week=9)])
         calib.fit("boarding-school", out="run", progress=False)
     run = calib.load("run")
     summary = folder_of(run).summary

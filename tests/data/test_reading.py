@@ -15,7 +15,7 @@ from calib.data.api import check_data, read_data
 from calib.data.options import ReadOptions
 from calib.data.read import read_series
 from calib.data.series import Series
-from calib.render.reading import plot_series
+from calib.render.series_plot import plot_series
 from tests.data.sheets import COUNTS, assert_pinned, column, days, periods, read, table
 
 STATES = table(

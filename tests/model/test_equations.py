@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import calib
-from calib.model.generation_time import with_pace
+from calib.model.generation_time import with_time_scale
 from calib.model.notation import Text
 from calib.model.numeric import evaluator
 from calib.model.stages import with_stages
@@ -151,7 +151,9 @@ def test_what_cannot_be_read_gets_a_question_or_a_mend(file, message):
 
 def test_a_counted_rate_follows_stages_and_the_pace_as_its_flow_does():
     observables = {"rate": {"rate": "0.5 * sigma * E + h * I"}, "flow": {"flows": ["E_to_I"]}}
-    model = with_pace(with_stages(calib.read_model(seir(observables=observables)), {"E": 3, "I": 2}), "pace")
+    model = with_time_scale(
+        with_stages(calib.read_model(seir(observables=observables)), {"E": 3, "I": 2}), "pace"
+    )
     point = model.values | {name: 1.0 + at for at, name in enumerate(model.compartments)} | {"pace": 1.7}
     rate, flow = evaluator([each.expression for each in model.observables.values()])(point)
     assert rate == pytest.approx(0.5 * flow + point["I"] + point["I_2"])

@@ -8,7 +8,7 @@ import pytest
 
 import calib
 from calib.model.next_generation import next_generation_of
-from calib.posterior.words import headline
+from calib.posterior.summary_words import headline
 from calib.problem.problem import Problem
 from calib.problem.read import gather
 from calib.problem.start import Start

@@ -5,7 +5,7 @@ import sympy
 
 from calib.base.errors import InputError
 from calib.base.locations import shipped_names
-from calib.model.display.page import read_model
+from calib.model.display.model_page import read_model
 from calib.model.expression import symbol
 from calib.model.model import N
 from calib.model.read import parse_model

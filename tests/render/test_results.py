@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from calib.posterior.summary import Summary
-from calib.posterior.words import growth_sentence
+from calib.posterior.summary_words import growth_sentence
 from calib.render.result import Result
 from calib.runs.record import HistoryEntry
 from calib.runs.update.history import history_of

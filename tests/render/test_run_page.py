@@ -8,7 +8,7 @@ import calib
 from calib.base.words import figure
 from calib.posterior.summarise import summarise
 from calib.posterior.summary import Search
-from calib.posterior.words import headline, run_text
+from calib.posterior.summary_words import headline, run_text
 from calib.runs.page.charts import forecast_of, run_charts
 from calib.runs.page.evidence import r0_indices
 from calib.runs.page.report import run_files

@@ -78,6 +78,16 @@ def test_ctrl_c_or_a_full_disk_says_how_to_resume(
     assert_same_run(calib.resume("boarding-school", progress=False), school_run)
 
 
+@pytest.mark.parametrize("call", [1, 3, 5])
+def test_a_full_disk_before_a_run_can_be_resumed_leaves_its_folder_free(
+    here, command, monkeypatch, no_pages, call
+):
+    fail_at(monkeypatch, call, OSError(errno.ENOSPC, "No space left"))
+    arguments = "fit", "boarding-school", "--method", "least-squares", "--out", "run"
+    assert command(*arguments)[0] == 1
+    assert command(*arguments)[0] == 0
+
+
 def test_a_damaged_checkpoint_costs_only_time(here, command, monkeypatch, no_pages, school_run):
     fail_at(monkeypatch, 9, KeyboardInterrupt())
     command("fit", "boarding-school", "--out", "run")

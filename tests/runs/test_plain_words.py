@@ -10,7 +10,7 @@ import calib
 from calib.data.read import places_in
 from calib.data.series import Series
 from calib.posterior.reporting_interval import in_weeks
-from calib.posterior.words import run_text
+from calib.posterior.summary_words import run_text
 from calib.problem.read import gather
 from calib.runs.run import folder_of
 from calib.studies.new.assumptions import assumptions_of

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from calib.model.display.page import read_model
+from calib.model.display.model_page import read_model
 from calib.model.expression import symbol
 from calib.solver.passage import run
 from calib.solver.seeding import growing_proportions

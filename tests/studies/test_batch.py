@@ -20,8 +20,8 @@ from calib.data.series import Series
 from calib.posterior.summary import Summary
 from calib.problem.observation.window import first_cases
 from calib.problem.read import gather
-from calib.studies.batch.jobs import fingerprint, from_first_cases, plan
-from calib.studies.batch.table import Member, batch_result
+from calib.studies.batch.conclusions import Member, batch_result
+from calib.studies.batch.planning import fingerprint, from_first_cases, plan
 from tests.conftest import ROOT
 
 batching = import_module("calib.studies.batch.study")

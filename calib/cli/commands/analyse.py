@@ -7,15 +7,15 @@ import typer
 import calib
 from calib.base.errors import Fault, located, refusal, shorten
 from calib.base.voices import Option
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import NOT_CONVERGED, command, note, say, warn
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Models and data")
 def analyse(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped model, a model file, or a run.")],
-    settings: options.Settings = None,
+    settings: flags.Settings = None,
     as_json: Annotated[bool, flag(None, "Print everything as JSON.", "--json")] = False,
     out: Annotated[Path | None, flag("DIR", "Also write a page and every plot, scenarios included.")] = None,
     grid: Annotated[
@@ -30,11 +30,11 @@ def analyse(
     Example: calib analyse awareness --set b2=0.001
     """
     from calib.data.csvtext import to_csv
-    from calib.studies.analyse.page import as_text
-    from calib.studies.analyse.record import record
+    from calib.studies.analyse.analysis_page import as_text
+    from calib.studies.analyse.as_json import record
     from calib.studies.analyse.sections import sections
 
-    values, axes = options.numbers_from(settings), dict(map(_axis, grid or ()))
+    values, axes = flags.numbers_from(settings), dict(map(_axis, grid or ()))
     found = calib.analyse(model, set=values, formula=formula)
     if bifurcation is not None:
         with located(found.model.origin, Option("bifurcation")):

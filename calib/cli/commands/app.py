@@ -7,7 +7,7 @@ from typing import Annotated
 
 from calib.base.errors import Fault, refusal
 from calib.cli.console import command, note, say
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Start")

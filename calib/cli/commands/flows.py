@@ -6,8 +6,9 @@ import typer
 import calib
 from calib.base.errors import Fault, refusal
 from calib.base.files import write_all
+from calib.base.findings import in_words
 from calib.cli.console import command, note, say, warn
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Models and data")
@@ -29,4 +30,4 @@ def flows(
     else:
         write_all(out.parent, {out.name: calib.as_flows(loaded)})
         note(f"Saved {out}.")
-    warn(loaded.slips)
+    warn(in_words(loaded.findings))

@@ -7,17 +7,17 @@ import calib
 from calib.base.files import can_write, write_all
 from calib.base.findings import in_words, warning
 from calib.base.voices import Option
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import NOT_CONVERGED, command, note, say, warn
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Read a run")
 def forecast(
-    run: options.RunName,
-    weeks: options.Weeks = 4,
+    run: flags.RunName,
+    weeks: flags.Weeks = 4,
     member: Annotated[str | None, flag("NAME", "Only this one: model, trend, seasonal or baseline.")] = None,
-    seed: options.OwnSeed = None,
+    seed: flags.OwnSeed = None,
     out: Annotated[Path | None, flag("DIR", "Default: `forecast` in the run's folder.")] = None,
 ) -> None:
     """Print predictive quantiles as CSV in the forecast hubs' format, and save them with a fan chart.

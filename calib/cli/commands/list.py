@@ -10,7 +10,7 @@ def list_shipped() -> None:
 
     Example: calib list
     """
-    from calib.render.text import table_text
+    from calib.render.text_tables import table_text
 
     for kind, rows in calib.shipped().groupby("kind", sort=False):
         lines = table_text([("", rows["name"]), ("", rows["about"])])

@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 import calib
-from calib.cli import options, reading
+from calib.cli import flags, reading_flags
 from calib.cli.console import command, note, say
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Start")
@@ -20,28 +20,28 @@ def new(
     immune: Annotated[float | None, flag("SHARE", "The share immune at the start, such as 0.8.")] = None,
     event: Annotated[str | None, flag("NAME", "What dates the counts: report, onset or infection.")] = None,
     seasons: Annotated[bool, flag(None, "Give transmission a yearly cycle.", "--seasons")] = False,
-    place: options.Place = None,
-    population: options.Population = None,
+    place: flags.Place = None,
+    population: flags.Population = None,
     start: Annotated[str | None, flag("DATE", "The first day to fit. Default: where growth begins.")] = None,
     end: Annotated[str | None, flag("DATE", "The last day to fit. Default: the end of the data.")] = None,
     all_places: Annotated[bool, flag(None, "Pool every place in the data.", "--all-places")] = False,
     populations: Annotated[list[str] | None, flag("PLACE=N", "For all places. Repeat it.")] = None,
     copy_model: Annotated[bool, flag(None, "Also write the model file, to edit.", "--copy-model")] = False,
-    measure: reading.Measure = None,
-    column: reading.Column = None,
-    where: reading.Where = None,
-    kind: reading.Kind = None,
-    sheet: reading.Sheet = None,
-    new_column: reading.NewColumn = None,
-    totals: reading.Totals = None,
-    line_list: reading.LineList = None,
-    date_column: reading.DateColumn = None,
-    report_date_column: reading.ReportDateColumn = None,
-    reports: reading.Reports = None,
-    date_format: reading.DateFormat = None,
-    dated_by: reading.DatedBy = None,
-    weeks: reading.Weeks = None,
-    decimal: reading.Decimal = None,
+    measure: reading_flags.Measure = None,
+    column: reading_flags.Column = None,
+    where: reading_flags.Where = None,
+    kind: reading_flags.Kind = None,
+    sheet: reading_flags.Sheet = None,
+    new_column: reading_flags.NewColumn = None,
+    totals: reading_flags.Totals = None,
+    line_list: reading_flags.LineList = None,
+    date_column: reading_flags.DateColumn = None,
+    report_date_column: reading_flags.ReportDateColumn = None,
+    reports: reading_flags.Reports = None,
+    date_format: reading_flags.DateFormat = None,
+    dated_by: reading_flags.DatedBy = None,
+    weeks: reading_flags.Weeks = None,
+    decimal: reading_flags.Decimal = None,
 ) -> None:
     """Write a commented fit file that runs as it is, for a model and a data file.
 
@@ -51,7 +51,7 @@ def new(
 
     sources = {key: context.get_parameter_source(key) for key in context.params}
     given = {key: context.params[key] for key, by in sources.items() if by and by.name != "DEFAULT"}
-    given["populations"] = dict(map(options.population_of_place, populations or ()))
+    given["populations"] = dict(map(flags.population_of_place, populations or ()))
     path = calib.new(**given)
     say(str(path))
     for line in highlights(path.read_text(encoding="utf-8")):

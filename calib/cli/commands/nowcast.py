@@ -3,16 +3,16 @@ from typing import Annotated
 import typer
 
 import calib
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import NOT_CONVERGED, command, say
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Read a run")
 def nowcast(
-    run: options.RunName,
+    run: flags.RunName,
     days: Annotated[int | None, flag("N", "Sum each row over so many days, such as 7.")] = None,
-    seed: options.OwnSeed = None,
+    seed: flags.OwnSeed = None,
 ) -> None:
     """Print as CSV what the newest counts will come to, once their late reports are in.
 

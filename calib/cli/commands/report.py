@@ -3,14 +3,14 @@ from typing import Annotated
 
 import calib
 from calib.base.files import can_write
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import command, note, say
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Read a run")
 def report(
-    run: options.RunName,
+    run: flags.RunName,
     plots: Annotated[Path | None, flag("DIR", "Also save every plot here.")] = None,
     kind: Annotated[str, flag("KIND", "Of the plots: png, svg or pdf.", "--format")] = "png",
     browse: Annotated[bool, flag(None, "Open the page in the browser.", "--open")] = False,

@@ -1,10 +1,10 @@
 import calib
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import command, show_run
 
 
 @command("Fit")
-def resume(run: options.RunName, cores: options.Cores = None, quiet: options.Quiet = False) -> None:
+def resume(run: flags.RunName, cores: flags.Cores = None, quiet: flags.Quiet = False) -> None:
     """Finish a run that was stopped, with the draws that it would have had.
 
     Example: calib resume first-wave

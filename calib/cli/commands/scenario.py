@@ -1,32 +1,32 @@
 from typing import Annotated
 
 import calib
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import command, show_result
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Read a run")
 def scenario(
-    run: options.RunName,
+    run: flags.RunName,
     changes: Annotated[
         list[str] | None,
         flag("NAME=VALUE", "A number, or an expression such as 0.7*beta. May be repeated.", "--set"),
     ] = None,
     cut: Annotated[float | None, flag("SHARE", "Cut transmission by this share, such as 0.3.")] = None,
     start: Annotated[str | None, flag("DATE", "Its first day. Default: after the data.", "--from")] = None,
-    weeks: options.Weeks = 8,
+    weeks: flags.Weeks = 8,
     groups: Annotated[
         list[str] | None, flag("NAME", "Change only this group. May be repeated.", "--group")
     ] = None,
-    seed: options.OwnSeed = None,
-    out: options.PageFolder = None,
+    seed: flags.OwnSeed = None,
+    out: flags.PageFolder = None,
 ) -> None:
     """Give what a change of parameters would avert, against the baseline on the same draws.
 
     Example: calib scenario first-wave --set rho1=0.3 --from 2020-05-04
     """
-    values = options.assignments(changes)
+    values = flags.assignments(changes)
     show_result(
         calib.load(run).scenario(values, cut=cut, start=start, weeks=weeks, seed=seed, groups=groups), out
     )

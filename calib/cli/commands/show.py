@@ -1,14 +1,14 @@
 from typing import Annotated
 
 import calib
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import command, show_run
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Read a run")
 def show(
-    run: options.RunName,
+    run: flags.RunName,
     every_knot: Annotated[bool, flag(None, "List every knot.", "--all")] = False,
     as_json: Annotated[bool, flag(None, "Print summary.json.", "--json")] = False,
 ) -> None:

@@ -5,16 +5,16 @@ from typing import Annotated
 import typer
 
 import calib
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import command, note
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Models and data")
 def simulate(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A shipped model, or a model file.")],
     days: Annotated[float | None, flag("N", "How many days to simulate.")] = None,
-    settings: options.Settings = None,
+    settings: flags.Settings = None,
     scenario: Annotated[str | None, flag("NAME", "Use this scenario of the model file.")] = None,
     every: Annotated[float, flag("DAYS", "The time between rows.")] = 1,
     observables: Annotated[bool, flag(None, "Add cases, deaths and the like.", "--observables")] = False,
@@ -29,7 +29,7 @@ def simulate(
     """
     from calib.data.csvtext import to_csv
 
-    values, read = options.numbers_from(settings), calib.read_model(model)
+    values, read = flags.numbers_from(settings), calib.read_model(model)
     table = calib.simulate(
         read, days, set=values, scenario=scenario, every=every, observables=observables, method=method,
         order=order, step=step,

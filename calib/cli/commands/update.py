@@ -3,21 +3,21 @@ from typing import Annotated
 import typer
 
 import calib
-from calib.cli import options
+from calib.cli import flags
 from calib.cli.console import NOT_CONVERGED, command, note, say, show_run
-from calib.cli.options import flag
+from calib.cli.flags import flag
 
 
 @command("Fit")
 def update(
-    run: options.RunName,
-    out: options.NewFolder = None,
-    seed: options.OwnSeed = None,
-    until: options.Until = None,
-    data: options.Data = None,
+    run: flags.RunName,
+    out: flags.NewFolder = None,
+    seed: flags.OwnSeed = None,
+    until: flags.Until = None,
+    data: flags.Data = None,
     download: Annotated[bool, flag(None, "First download the sources again.", "--download")] = False,
-    cores: options.Cores = None,
-    quiet: options.Quiet = False,
+    cores: flags.Cores = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Fit a run's data as they are now, and say what changed. If nothing did, do nothing.
 
@@ -25,7 +25,7 @@ def update(
     """
     from calib.runs.run import folder_of
 
-    parent, sources = calib.load(run), options.sources_from(data)
+    parent, sources = calib.load(run), flags.sources_from(data)
     known = (parent.path, folder_of(parent).latest_update)
     child = parent.update(
         out=out, seed=seed, until=until, data=sources, download=download, cores=cores, progress=not quiet

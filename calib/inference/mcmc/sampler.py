@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.base.arrays import Floats
 from calib.base.progress import Progress
-from calib.base.seeds import SAMPLING
+from calib.base.reproducible import SAMPLING
 from calib.inference.diagnostics import diagnose
 from calib.inference.mcmc.ensembles import Mixture, Round, run_round
 from calib.inference.mcmc.hamiltonian import LogDensity

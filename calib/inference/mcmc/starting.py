@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.base.arrays import Floats, spaced
-from calib.base.seeds import SAMPLING
+from calib.base.reproducible import SAMPLING
 from calib.base.tracing import value_and_gradient
 from calib.inference.mcmc.ensembles import TINY, far_below, run_round
 from calib.inference.mcmc.hamiltonian_tuning import (

@@ -28,8 +28,10 @@ class Structure:
 
 def structure_of(problem: Problem) -> Structure:
     space, free = problem.space, free_step_sds(problem.fit)
-    paced = time_scale_estimates(problem.fit)
-    drives = [each.knot is None or (each.knot == 0 and each.estimate in paced) for each in space.coordinates]
+    scaling = time_scale_estimates(problem.fit)
+    drives = [
+        each.knot is None or (each.knot == 0 and each.estimate in scaling) for each in space.coordinates
+    ]
     return Structure(
         partial(problem.log_posterior, tolerance=STEERING_TOLERANCE),
         # A funnel leaves its sd nothing to drive, and a bend that was fitted to noise would close its neck.

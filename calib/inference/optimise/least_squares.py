@@ -10,7 +10,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from calib.base.arrays import Floats
-from calib.base.errors import InputError
+from calib.base.errors import Fault, InputError, refusal
 from calib.base.progress import Progress
 from calib.inference.optimise.marginal import target_about
 from calib.inference.optimise.residuals import IMPOSSIBLE, Residuals, RoughResiduals
@@ -207,9 +207,11 @@ def _describe(residuals: Residuals, point: Floats, log_prob: float, settled: boo
 
 
 def _no_start(problem: Problem) -> InputError:
-    return InputError(
-        "the model could not be solved at any start drawn from the priors. Check that its rates stay "
-        "finite (`calib simulate` shows them), and that the priors suit the parameters' units.",
-        problem.fit.spec.origin,
-        "estimate",
+    return refusal(
+        Fault.UNSOLVABLE,
+        "the model could not be solved at any start drawn from the priors.",
+        "Check that its rates stay finite (`calib simulate` shows them), and that the priors suit the "
+        "parameters' units.",
+        source=problem.fit.spec.origin,
+        place="estimate",
     )

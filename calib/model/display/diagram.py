@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import sympy
 
-from calib.model.display.layout import Arrow, Route, Spot, lay_out
+from calib.model.display.placement import Arrow, Route, Spot, lay_out
 from calib.model.expression import symbol
 from calib.model.model import Flow, Model
 from calib.model.notation import Label, MathML, Text
-from calib.render.text import safe
+from calib.render.text_tables import safe
 
 MOST_BOXES, MOST_ARROWS, LONGEST_LABEL = 40, 120, 20  # More cannot be read on one page.
 BOX, LABEL, MARGIN = 30, 16, 8  # Pixels.

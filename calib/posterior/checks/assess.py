@@ -6,11 +6,11 @@ import numpy as np
 
 from calib.base.findings import in_words
 from calib.posterior.checks import (
-    assumptions,
     basis_of_r0,
     computation,
     each_group,
     given,
+    guesses,
     identifiability,
     impossible,
     predictive,
@@ -35,7 +35,7 @@ def assess(posterior: Posterior, summary: Summary) -> Summary:
     """`summary` with `converged`, its `checks` and its findings, the worst first."""
     found = Assessment()
     converged = computation.check_method(found, summary, posterior.fit.file.sampler.ess)
-    assumptions.check(found, posterior, summary)
+    guesses.check(found, posterior, summary)
     found.add(*given.size_warnings(posterior))
     if not summary.is_prior:
         impossible.check(found, posterior)
@@ -70,7 +70,8 @@ def _check_parameters(found: Assessment, posterior: Posterior) -> None:
     pulled = {each: side for each, side in prior_conflict.conflicts(space, cdf).items() if each not in passed}
     vague = identifiability.uninformed(space, posterior.contraction, cdf, prior_cdf)
     vague = [each for each in vague if each not in pulled and each not in passed]
-    far = prior_conflict.far_outside(space, cdf, durations := behind_generation_time(posterior))
+    durations = behind_generation_time(posterior)
+    far = prior_conflict.far_outside(space, cdf, durations)
     found.record(
         uninformed=list(map(str, vague)),
         at_bound={str(each): limit for each, limit in pressed.items()},

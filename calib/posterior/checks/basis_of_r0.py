@@ -35,7 +35,8 @@ def check(found: Assessment, posterior: Posterior) -> None:
     found.record(r0_variance=shares, prior_sensitivity=sensitivity)
     if reason:
         advice = "Fit transmission to a larger place, or from a `start` at which cases were rising."
-        if reservoir(model := posterior.fit.model):
+        model = posterior.fit.model
+        if reservoir(model):
             advice = (
                 f"Counts of people say little of spread among {others_named(model)}. The number between "
                 "people rests on its prior, and on the shape that the model gives to spillover."
@@ -59,7 +60,8 @@ def check(found: Assessment, posterior: Posterior) -> None:
 
 def _why_uninformed(posterior: Posterior, prior: Growth) -> str | None:
     """Counts show the growth rate, so that is judged too: uncertain durations widen R0 whatever the data."""
-    if np.ptp(basic := posterior.values("R0")) <= 1e-9 * np.abs(basic).max():
+    basic = posterior.values("R0")
+    if np.ptp(basic) <= 1e-9 * np.abs(basic).max():
         return "it depends on none of the estimates"
     pairs = (posterior.values("growth_rate"), prior.rate), (basic, posterior.values("R0", "prior"))
     if all(_width(after) ** 2 > (1 - LEAST_CONTRACTION) * _width(before) ** 2 for after, before in pairs):
@@ -99,7 +101,8 @@ def effects_on_r0(posterior: Posterior, cdf: Floats, chosen: list[Coordinate]) -
     logs, said = np.log(posterior.values("R0")[spaced(len(posterior.points), len(cdf))]), []
     for each in (each for each in chosen if not each.is_step):
         slope = np.polyfit(special.ndtri(cdf[:, posterior.space.coordinates.index(each)]), logs, 1)[0]
-        if (factor := np.exp(1.96 * abs(slope))) >= NOTABLE_CHANGE:
+        factor = np.exp(1.96 * abs(slope))
+        if factor >= NOTABLE_CHANGE:
             said.append(f"{factor - 1:.0%} with {each}")
     return f" Within the priors, R0 can change by about {listed(said)}." if said else ""
 

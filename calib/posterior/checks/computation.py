@@ -8,7 +8,8 @@ from calib.base.voices import Option
 from calib.inference.diagnostics import MOST_R_HAT
 from calib.inference.mcmc.hamiltonian_tuning import too_many_diverged
 from calib.inference.optimise.least_squares import NoStandardErrors
-from calib.posterior.checks.findings import Findings
+from calib.posterior.checks.assessment import Assessment
+from calib.posterior.checks.estimate_names import names_of
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import LEAST_SQUARES, Summary
 from calib.posterior.verdict import APPROXIMATE, LOST_MODE, NOT_CONVERGED, PRIOR_ONLY
@@ -37,10 +38,12 @@ def check_method(found: Assessment, summary: Summary, ess: int) -> bool:
     elif summary.method == LEAST_SQUARES:
         statement = "These intervals are approximate, from the curvature at the best fit."
         if reason := summary.no_standard_errors_because:
-            problem = f"There are no standard errors or intervals, because {reason}"
-        doubt = NOT_CONVERGED if reason == NoStandardErrors.UNSETTLED else APPROXIMATE
-        found.warn(f"{problem}. Fit without {argument('method')}.", doubt=doubt)
-        return reason != NoStandardErrors.UNSETTLED
+            statement = f"There are no standard errors or intervals, because {reason}."
+        remedy = ("Fit without ", Option("method"), ".")
+        if reason == NoStandardErrors.UNSETTLED:
+            found.add(NOT_CONVERGED.found(statement, remedy), APPROXIMATE.implied())
+            return False
+        found.add(APPROXIMATE.found(statement, remedy))
     elif shortfall := _shortfall(summary, ess):
         found.add(
             NOT_CONVERGED.found(
@@ -69,7 +72,7 @@ def _shortfall(summary: Summary, ess: int) -> str:
         summary.sampler.divergences, summary.sampler.careful_trajectories
     ):
         return (
-            f"{summary.sampler.divergences:,} of its {summary.sampler.careful_trajectories:,} most careful "
+            f"{summary.sampler.divergences:,} of its {summary.sampler.careful_trajectories:,} short-step "
             "trajectories diverged: the posterior has a part too narrow to enter, so an interval may be cut "
             "short."
         )
@@ -89,7 +92,8 @@ def check_solver(found: Assessment, summary: Summary) -> None:
 
 def check_modes(found: Assessment, posterior: Posterior, summary: Summary) -> None:
     """Whether best fits that differ are all among the draws, each of which is given to the nearest."""
-    if len(modes := summary.contenders) < 2:
+    modes = summary.contenders
+    if len(modes) < 2:
         return
     space, sds = posterior.space, posterior.points.std(axis=0) + 1e-12
     values = np.array([[mode.parameters[name] for name in space.names] for mode in modes])

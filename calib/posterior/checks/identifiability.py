@@ -31,7 +31,8 @@ def uninformed(space: Space, contraction: Floats, cdf: Floats, prior_cdf: Floats
     # step that the data touch count too, unless only the very last is left: it lies at or beyond their end.
     untouched = (np.abs(after.mean(axis=0)) < UNTOUCHED_SHIFT) & (after.var(axis=0) > UNTOUCHED_VARIANCE)
     for rows in space.rows.values():
-        if (trailing := int(np.cumprod(untouched[rows][:0:-1]).sum())) > 1:
+        trailing = int(np.cumprod(untouched[rows][:0:-1]).sum())
+        if trailing > 1:
             vague[rows][-trailing:] = True
     return [space.coordinates[row] for row in np.flatnonzero(vague)]
 

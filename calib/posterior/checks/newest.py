@@ -43,7 +43,8 @@ def newest_warnings(fit: Fit) -> Iterator[Finding]:
 def quiet_since(fit: Fit, summary: Summary) -> str | None:
     """The last day with a case, if that is so long ago that nothing shows the latest Rt."""
     telling = of_the_infected(fit)
-    if not (ends := [each.end[each.value != 0][-1] for each in telling if each.value.any()]):
+    ends = [each.end[each.value != 0][-1] for each in telling if each.value.any()]
+    if not ends:
         return None
     generation = (summary.generation_time and summary.generation_time.median) or 0
     is_quiet = max(each.end[-1] for each in telling) - max(ends) >= max(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.seeds import DEFAULT_SEED
+from calib.base.reproducible import DEFAULT_SEED
 from calib.data.series import Series
 from calib.posterior.projection import QUANTILES
 from calib.posterior.reporting_interval import history

@@ -184,7 +184,8 @@ def cutting(fit: Fit, share: float) -> dict[str, str]:
             "should be a share above 0 and at most 1, such as 0.3 for 30%.",
             place=Option("cut"),
         )
-    if not (rates := transmission_rates(fit.model)):
+    rates = transmission_rates(fit.model)
+    if not rates:
         raise refusal(
             Fault.UNSUITED,
             "no parameters of this model just scale its infections.",
@@ -221,7 +222,8 @@ def _parse(changes: Mapping[str, float | str], fit: Fit) -> dict[str, sympy.Expr
     earlier = {used: name for name, before in befores.items() for used in names_in(before)}
     for spelling, value in changes.items():
         with located(None, (Option("changes"), f" {spelling}")):
-            if (name := fit.spellings.get(spelling)) is None:
+            name = fit.spellings.get(spelling)
+            if name is None:
                 raise refusal(
                     Fault.UNKNOWN_NAME, "the fit has no such parameter.", suggest(spelling, fit.spellings)
                 )

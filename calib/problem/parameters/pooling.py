@@ -28,7 +28,8 @@ def with_pools(
                 Fault.MISSING, "differs by group, and there are none.", "Add [groups].", place=place
             )
         if each.pool:
-            with located(None, key := f"{place}.between_groups"):
+            key = f"{place}.between_groups"
+            with located(None, key):
                 pool = with_step_sd(each.pool, parse_sd(name, str(entry.between_groups), key), parameters)
             estimates[name] = each = replace(each, pool=pool)
         between = each.pool.sd_names if each.pool else ()

@@ -30,7 +30,8 @@ def estimate_of(name: str, entry: EstimateEntry, parameter: Parameter | None, cl
             Fault.MISSING, "needs both `every` and `step_sd`, as every = 14, step_sd = 0.2.", place=place
         )
     with located(None, f"{place}.prior"):
-        prior = parse_prior(entry.prior, low := low if entry.every is None else max(low, 0.0), high)
+        low = low if entry.every is None else max(low, 0.0)
+        prior = parse_prior(entry.prior, low, high)
     if prior.family.scale == "logit":
         high = min(high, 1.0)  # It is a fraction, and so are its later knots.
     with located(None, f"{place}.from"):

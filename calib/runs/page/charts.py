@@ -13,7 +13,7 @@ from calib.data.series import count_text, days_text
 from calib.posterior.group_words import UNTOLD, growing_sentence, noun_of, trend_of
 from calib.posterior.projection import Projection
 from calib.posterior.summary import MCMC
-from calib.posterior.words import headline
+from calib.posterior.summary_words import headline
 from calib.render.result import Chart
 from calib.runs.page import generation_section, group_plots, posterior_plots, time_plots
 from calib.runs.store import RunFolder
@@ -31,7 +31,7 @@ def forecast_of(run: RunFolder) -> Projection | None:
 
 def run_charts(run: RunFolder) -> dict[str, Chart]:
     """Those that mean something for this run. None is drawn until it is asked for."""
-    charts = _of_groups(run) if run.fit.groups else {"fit": _fit(run)}
+    charts = fit_charts(run) | (_of_groups(run) if run.fit.groups else {})
     if run.summary.has("R0"):
         caption = "The upright line is at 1. The dashed curve is what the priors alone say of R0."
         if run.summary.has_intervals and not run.summary.is_prior:
@@ -49,7 +49,8 @@ def run_charts(run: RunFolder) -> dict[str, Chart]:
         )
     if run.summary.shows_rt:
         charts["rt"] = _rt(run)
-    if (forecast := forecast_of(run)) is not None:
+    forecast = forecast_of(run)
+    if forecast is not None:
         charts["forecast"] = Chart(
             "Each panel has its own scale." if run.fit.groups else "The dotted line is the end of the data.",
             f"Recent reports, and a fan of forecasts for {FORECAST_WEEKS} weeks. The table has its numbers.",
@@ -87,19 +88,28 @@ def plot_forecast(run: RunFolder, forecast: Projection) -> Figure:
     return (group_plots.plot_forecasts if run.fit.groups else time_plots.plot_forecast)(run, forecast)
 
 
-def _of_groups(run: RunFolder) -> dict[str, Chart]:
-    summary, charts, noun = run.summary, {}, noun_of(run.summary)
-    first = (
-        f" The first {group_plots.MOST_DRAWN} are drawn."
-        if len(summary.groups) > group_plots.MOST_DRAWN
-        else ""
-    )
-    for at, name in enumerate(dict.fromkeys(each.name for each in run.fit.observations)):
-        charts[f"fit-{name}" if at else "fit"] = Chart(
-            f"The bands show what would be reported, noise included. Each panel has its own scale.{first}",
-            f"The reports of {spoken(name)} in each {noun} over time, against the model.",
+def fit_charts(run: RunFolder) -> dict[str, Chart]:
+    """Of the reports against the model: one chart, or with groups, one for each observable."""
+    if not run.fit.groups:
+        return {"fit": _fit(run)}
+    caption = "The bands show what would be reported, noise included. Each panel has its own scale."
+    return {
+        f"fit-{name}" if at else "fit": Chart(
+            caption + _how_many_drawn(run),
+            f"The reports of {spoken(name)} in each {noun_of(run.summary)} over time, against the model.",
             partial(group_plots.plot_fits, run, name),
         )
+        for at, name in enumerate(dict.fromkeys(each.name for each in run.fit.observations))
+    }
+
+
+def _how_many_drawn(run: RunFolder) -> str:
+    most = group_plots.MOST_DRAWN
+    return f" The first {most} are drawn." if len(run.summary.groups) > most else ""
+
+
+def _of_groups(run: RunFolder) -> dict[str, Chart]:
+    summary, charts, noun, first = run.summary, dict[str, Chart](), noun_of(run.summary), _how_many_drawn(run)
     if not summary.shows_rt:
         return charts
     charts["groups-rt"] = Chart(
@@ -110,13 +120,14 @@ def _of_groups(run: RunFolder) -> dict[str, Chart]:
     if said := growing_sentence(summary):
         caption = "A hollow dot marks one whose own reports cannot tell. Its Rt comes mostly from the rest."
         is_needed = UNTOLD in map(trend_of, summary.groups.values())
-        charts["groups"] = Chart(caption * is_needed + first, said, partial(group_plots.plot_forest, summary))
+        charts["groups"] = Chart(
+            caption + first if is_needed else first, said, partial(group_plots.plot_forest, summary)
+        )
         if noun == "state":
             caption = "Each state is one tile, about where it lies, with its median Rt."
-            faint = (
-                " The faint ones were not fitted." if len(summary.groups) < len(state_populations()) else ""
-            )
-            charts["map"] = Chart(caption + faint, said, partial(group_plots.plot_map, summary))
+            if len(summary.groups) < len(state_populations()):
+                caption += " The faint ones were not fitted."
+            charts["map"] = Chart(caption, said, partial(group_plots.plot_map, summary))
     return charts
 
 

@@ -14,7 +14,7 @@ from calib.inference.mcmc.hamiltonian_tuning import MOST_DIVERGENT
 from calib.model.numeric import elasticities
 from calib.posterior.checks.basis_of_r0 import SENSITIVE
 from calib.posterior.summary import Checks, Sampling
-from calib.posterior.words import method_columns, one_in, percent
+from calib.posterior.summary_words import method_columns, one_in, percent
 from calib.render.page import fold, part, table, text_table
 from calib.runs.page.posterior_plots import histograms, priors_and_draws
 from calib.runs.store import RunFolder
@@ -108,12 +108,12 @@ def parameter_list(run: RunFolder) -> str:
         about = [
             run.fit.meaning(estimate.name).rstrip(".")
             + (f" ({parameter.unit})" if parameter and parameter.unit else ""),
-            (f"From {fit.clock.label(estimate.onset)}" if estimate.onset > 0 else ""),
+            f"From {fit.clock.label(estimate.onset)}" if estimate.onset > 0 else "",
             f"The first of {count} knots, {estimate.knots.every:g} days apart" if estimate.knots else "",
             f"Steady until {fit.clock.last_day(estimate.knots.onset)}"
             if estimate.knots and estimate.knots.onset > estimate.onset
             else "",
-            ("The common value, about which the groups are pooled" if estimate.pool else ""),
+            "The common value, about which the groups are pooled" if estimate.pool else "",
             f"Prior: {estimate.prior}",
         ]
         strip = _strip(name, prior, draws, run.summary.is_prior) if run.summary.has_intervals else None

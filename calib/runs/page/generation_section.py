@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from calib.base.arrays import INTERVAL, Floats, fan_of
 from calib.base.words import figure, listed, spread
 from calib.model.expression import names_in, symbol
-from calib.model.generation_time import r0_factors, with_pace
+from calib.model.generation_time import r0_factors, with_time_scale
 from calib.model.numeric import evaluator
 from calib.problem.disease import shipped_diseases
 from calib.render.drawing import dot_key, draw_fan, fan_key, limit_height, mark_one, panels
@@ -111,11 +111,11 @@ def _rates_in_force(run: RunFolder) -> str:
     fit = run.fit
     if not fit.parameters.computed:
         return ""
-    pace, written = next(iter(fit.parameters.computed)), fit.spec.model
+    factor, written = next(iter(fit.parameters.computed)), fit.spec.model
     values: dict[str, Any] = run.posterior.reproduction.values_at_start(run.posterior.shown(most=DRAWS))
     values["N"], rows = sum(values[name] for name in fit.model.people), []
-    for flow in with_pace(written, pace).flows:
-        if flow.source and pace in names_in(flow.rate):
+    for flow in with_time_scale(written, factor).flows:
+        if flow.source and factor in names_in(flow.rate):
             rates = evaluator([sympy.factor_terms(flow.rate) / symbol(flow.source)])(values)[..., 0]
             lower, median, upper = np.quantile(rates, INTERVAL)
             if median > 0:
@@ -129,6 +129,6 @@ def _rates_in_force(run: RunFolder) -> str:
     return fold(
         "The rates in force",
         "The model's own rates give only the shape of the generation time. To give its length, these are "
-        f"multiplied by a factor, called {pace}, of about {figure(float(np.median(values[pace])))}.",
+        f"multiplied by a factor, called {factor}, of about {figure(float(np.median(values[factor])))}.",
         table(pd.DataFrame(rows, columns=["flow", "out of", "for each person and day, at the start"])),
     )

@@ -56,7 +56,8 @@ def plot_forest(summary: Summary) -> Figure:
     groups = [*(summary.groups if summary.mixing else by_trend(summary)).items()][:MOST_DRAWN]
     drawing, (axes,) = new_figure(size=(WIDTH, 1.0 + 0.19 * len(groups)))
     for y, (_, group) in enumerate(groups):
-        if (rt := group.Rt) and rt.median is not None:
+        rt = group.Rt
+        if rt and rt.median is not None:
             colour, is_told = _COLOURS[trend_of(group)], trend_of(group) != UNTOLD
             axes.plot(
                 [rt.lower or rt.median, rt.upper or rt.median],
@@ -107,7 +108,8 @@ def plot_fits(run: RunFolder, observable: str) -> Figure:
     def draw(axes: Axes, name: Name) -> None:
         series = fit.observations[name].series
         x, scale = draw_reports(axes, fit.clock, series, usual_days(lead), small=True)
-        draw_fan(axes, x, fan := run.posterior.predictive_fans[name] * scale)
+        fan = run.posterior.predictive_fans[name] * scale
+        draw_fan(axes, x, fan)
         limit_height(axes, fan, series.value * scale)
 
     title = capital(spoken(observable)) + ("" if lead.is_level else f" {per_period(usual_days(lead))}")
@@ -207,6 +209,7 @@ def _multiples(
         axes.yaxis.set_major_locator(ticker.MaxNLocator(3, steps=[1, 2, 5, 10]))
         plain_ticks(axes.yaxis)
         time_axis(axes, run.fit.clock, first, last, small=True)
-        axes.set_xlabel(axes.get_xlabel() * (at >= len(shown) - columns))
+        if at < len(shown) - columns:
+            axes.set_xlabel("")
         axes.tick_params(labelsize=8, length=2, pad=1.5)
     return drawing

@@ -10,7 +10,8 @@ from calib.runs.store import RunFolder
 
 
 def sections(run: RunFolder, pictures: Mapping[str, str]) -> dict[str, list[str]]:
-    if not (groups := run.summary.groups):
+    groups = run.summary.groups
+    if not groups:
         return {}
     summary, noun = run.summary, noun_of(run.summary)
     meaning = (
@@ -30,7 +31,7 @@ def sections(run: RunFolder, pictures: Mapping[str, str]) -> dict[str, list[str]
         f"Each {noun}": [
             pictures.get("groups", ""),
             pictures.get("map", ""),
-            meaning * summary.has("R0"),
+            meaning if summary.has("R0") else "",
             fold("As a table", table(pd.DataFrame(group_table(summary)))),
         ],
         "Who transmits": _bars(f"Each {noun}'s share of the infections caused, at the start.", shares),

@@ -111,7 +111,8 @@ def _description(fit: Fit, named: Name, series: Series) -> str:
 
 
 def changes(run: RunFolder) -> list[str]:
-    if not (update := run.summary.update):
+    update = run.summary.update
+    if not update:
         return []
     parent, compared = update.parent, pd.DataFrame(before_and_after(update.before, run.summary))
     headline = compared[""].isin(["R0", "latest Rt"])

@@ -76,7 +76,7 @@ def plot_r0(run: RunFolder) -> Figure:
         _draw_histograms(axes, histograms(prior, np.append(prior, [best] * 50), False), posterior=False)
         axes.axvline(best, color=BLUE)
     else:
-        title = f"R0{' under the priors' * run.summary.is_prior}: {entry}"
+        title = f"R0{' under the priors' if run.summary.is_prior else ''}: {entry}"
         figure, (axes,) = panels([title], _histogram_key(run))
         _draw_histograms(axes, histograms(prior, run.posterior.values("R0"), False), not run.summary.is_prior)
         axes.plot(np.array([entry.lower, entry.upper]), [0, 0], color=INK, lw=3, clip_on=False, zorder=4)

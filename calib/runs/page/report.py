@@ -15,13 +15,13 @@ from calib.posterior.forecasting.ensemble import members_sentence
 from calib.posterior.forecasting.nowcast import nowcast_table
 from calib.posterior.group_words import PROBABLY, VERY_LIKELY, growing_sentence, noun_of
 from calib.posterior.summary import Summary
-from calib.posterior.words import burden_sentence, growth_sentence, headline, rt_sentence
+from calib.posterior.summary_words import burden_sentence, growth_sentence, headline, rt_sentence
 from calib.render.page import DPI, Page, fold, notice, part, picture, table, warnings_notice
 from calib.render.style import render, styled
-from calib.render.text import cell_text
+from calib.render.text_tables import cell_text
 from calib.runs.folder import REPORT
 from calib.runs.page import evidence, generation_section, group_sections, origins
-from calib.runs.page.charts import FORECAST_WEEKS, forecast_of, run_charts
+from calib.runs.page.charts import FORECAST_WEEKS, fit_charts, forecast_of, run_charts
 from calib.runs.page.time_plots import has_nowcast
 from calib.runs.store import RunFolder
 from calib.runs.track_record import track_record
@@ -38,7 +38,7 @@ def write_report(run: RunFolder) -> None:
 
 def run_files(run: RunFolder) -> dict[str, bytes]:
     """report.html and the plots, by their paths in the run folder."""
-    more_fits = [name for name in run_charts(run) if name.startswith("fit-")]
+    more_fits = [*fit_charts(run)][1:]
     pngs, pictures = _drawn(run, [*_IN_PAGE, *more_fits, *([] if run.summary.converged else ["chains"])])
     r0 = run.summary.R0
     r0_plot = (
@@ -109,15 +109,11 @@ def _subtitle(run: RunFolder) -> str:
 def _answer(run: RunFolder) -> list[str]:
     summary = run.summary
     sound = summary.verdict.is_sound
-    meanings = [
-        meaning_of_r0(summary.hosts.kind, summary.hosts.others),
-        (
-            "Rt is that number on a given day: above 1, the epidemic grows."
-            if summary.hosts.kind != "reservoir"
-            else ""
-        ),
-        ("Brackets hold 95% intervals." if run.summary.has_intervals else ""),
-    ]
+    meanings = [meaning_of_r0(summary.hosts.kind, summary.hosts.others)]
+    if summary.hosts.kind != "reservoir":
+        meanings.append("Rt is that number on a given day: above 1, the epidemic grows.")
+    if summary.has_intervals:
+        meanings.append("Brackets hold 95% intervals.")
     leads = [headline(summary), _rt_sentence(run)]
     sentences: list[str] = [part("lead", each) for each in leads if each]
     if growing := growing_sentence(summary):
@@ -147,7 +143,8 @@ def _trend(summary: Summary) -> str:
     if not rt_sentence(summary) or summary.verdict.hides_r0 or summary.checks.quiet_since:
         return ""
     above = summary.entries["Rt"].above_one or 0
-    if (sure := max(above, 1 - above)) < PROBABLY:
+    sure = max(above, 1 - above)
+    if sure < PROBABLY:
         return "The data do not show whether the epidemic was then growing or shrinking."
     sureness = "very likely" if sure > VERY_LIKELY else "probably"
     return f"The epidemic was then {sureness} {'growing' if above == sure else 'shrinking'}."
@@ -156,9 +153,9 @@ def _trend(summary: Summary) -> str:
 def _verdict(summary: Summary) -> Markup:
     if worst := summary.verdict.worst:
         return notice(worst.tone, worst.notice)
-    heading = "The fit converged and follows the data." + (
-        " Read the warnings too." if summary.warnings else ""
-    )
+    heading = "The fit converged and follows the data."
+    if summary.warnings:
+        heading += " Read the warnings too."
     return notice("good", heading, ["The numbers hold as far as the model and its assumptions do."])
 
 
@@ -182,7 +179,8 @@ def _nowcast(run: RunFolder) -> list[str]:
 def _forecast(run: RunFolder, fan_chart: str) -> list[str]:
     if run.summary.is_prior or not run.fit.ongoing:
         return []
-    if (forecast := forecast_of(run)) is None:
+    forecast = forecast_of(run)
+    if forecast is None:
         solved = f"the model could not be solved {FORECAST_WEEKS} weeks ahead"
         return [f"There is none, since {solved if run.summary.has_intervals else 'there are no intervals'}."]
     clock, rows, own = run.fit.clock, list[tuple[str, ...]](), list[tuple[str, ...]]()
@@ -194,6 +192,7 @@ def _forecast(run: RunFolder, fan_chart: str) -> list[str]:
     dated = "on" if all(levels) else "on, or period to" if any(levels) else "period to"
     inherited = ["The warnings above hold for this forecast too."] if forecast.verdict else []
     drifting = run.fit.parameters.knots
+    headings = ["", dated, "forecast (95% interval)"]
     return [
         warnings_notice(inherited + in_words(forecast.findings)),
         "What is likely to be reported next, if "
@@ -201,6 +200,6 @@ def _forecast(run: RunFolder, fan_chart: str) -> list[str]:
         + ". It cannot foresee a new variant, policy or way of testing.",
         " ".join([members_sentence(forecast), track_record(run)]).strip(),
         fan_chart,
-        table(pd.DataFrame(rows, columns=(headings := ["", dated, "forecast (95% interval)"]))),
+        table(pd.DataFrame(rows, columns=headings)),
         fold(f"Each {noun_of(run.summary)}", table(pd.DataFrame(own, columns=headings))) if own else "",
     ]

@@ -82,7 +82,8 @@ def plot_rt(run: RunFolder) -> Figure:
     meaning = " of all together" if run.fit.groups else ": people infected by each case"
     title = "Rt under the priors" if run.summary.is_prior else f"Rt{run.summary.whose or meaning}"
     figure, (axes,) = panels([title], fan_key(run.summary.has_intervals))
-    draw_fan(axes, places(clock, run.posterior.rt_times), fan := fan_of(paths, run.summary.has_intervals))
+    fan = fan_of(paths, run.summary.has_intervals)
+    draw_fan(axes, places(clock, run.posterior.rt_times), fan)
     mark_one(axes)
     limit_height(axes, fan, 1.2)
     time_axis(axes, clock, float(clock.dated), run.fit.horizon)
@@ -176,12 +177,14 @@ def draw_reports(
     """Draw counts as rates per `days`, so that a long period is no spike. Gives the places and the scale."""
     ends, lengths = series.end - clock.origin, series.end - series.begin
     if series.is_level:
-        lengths = np.full(len(ends), days := 1.0)
+        days = 1.0
+        lengths = np.full(len(ends), days)
     x, scale = places(clock, ends - (lengths - days) / 2), days / lengths
     rates, size = series.value * scale, np.clip(28 / np.sqrt(len(x)), 1.3, 2.2 if small else 3.8)
     axes.plot(x, rates, color=INK, linestyle="", marker="o", markersize=size, markeredgewidth=0, zorder=3)
     axes.lines[-1].set_clip_on(False)
-    if (long := lengths > 1.5 * days).any():
+    long = lengths > 1.5 * days
+    if long.any():
         reach = lengths[long] / 2
         axes.hlines(rates[long], x[long] - reach, x[long] + reach, color=INK, linewidth=0.8, zorder=3)
     return x, scale

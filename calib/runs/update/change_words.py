@@ -8,7 +8,7 @@ from calib.base.words import counted, spread
 from calib.data.series import count_text
 from calib.posterior.summary import Change, Entry, Foreseen, Headlines, Summary, Update
 from calib.problem.parameters.coordinates import MOST_NAMED
-from calib.render.text import table_text
+from calib.render.text_tables import table_text
 
 MOST_LISTED = 8  # New periods of one series. A longer table would bury the result.
 
@@ -38,7 +38,8 @@ def forecast_sentences(update: Update) -> list[str]:
         missed = "".join(f", {n} {side} it" for n, side in ((above, "above"), (below, "below")) if n)
         inside = f"{len(rows) - above - below} of {len(rows)}"
         sentences.append(f"{name}: {inside} new periods fell inside the earlier 95% forecast{missed}.")
-    if (shown := len(forecast_check_table(update)["period"])) < sum(map(len, update.forecast.values())):
+    shown = len(forecast_check_table(update)["period"])
+    if shown < sum(map(len, update.forecast.values())):
         sentences.append(f"The table has {shown} of them.")
     return sentences
 

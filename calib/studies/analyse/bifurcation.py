@@ -6,12 +6,12 @@ import numpy as np
 
 from calib.base.arrays import Floats
 from calib.base.errors import Fault, refusal
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.model.disease_free import solve_each, without_imports
 from calib.model.next_generation import NextGeneration
 from calib.model.numeric import Values
 from calib.studies.analyse.equilibria import SteadyStates
-from calib.studies.analyse.sensitivity import control_with, threshold
+from calib.studies.analyse.local_sensitivity import control_with, threshold
 from calib.studies.simulate.power_series import PowerSeries
 
 LONGEST_BRANCH = 600  # Steps of continuation: several times what the shipped models need.

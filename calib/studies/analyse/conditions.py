@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.model.disease_free import DiseaseFree, without_imports
 from calib.model.dynamics import Dynamics
 from calib.model.model import Model

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from calib.base.arrays import Floats
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.model.disease_free import solve_each
 from calib.model.dynamics import Dynamics
 from calib.model.model import Model

@@ -17,13 +17,13 @@ from calib.model.expression import unknown
 from calib.model.model import Model
 from calib.model.next_generation import NextGeneration, next_generation_of
 from calib.model.numeric import Values, shape_of
-from calib.studies.analyse import conditions, sensitivity
+from calib.studies.analyse import conditions, local_sensitivity
 from calib.studies.analyse.bifurcation import Bifurcation, centre_manifold, endemic_branch
 from calib.studies.analyse.caveats import caveats
 from calib.studies.analyse.equilibria import Equilibrium, SteadyStates
 from calib.studies.analyse.formula import Formula, basic_formula, control_formula
 from calib.studies.analyse.published import Agreement, agreement
-from calib.studies.simulate.methods import check_order, taylor_coefficients
+from calib.studies.simulate.integrators import check_order, taylor_coefficients
 
 NUMBERS = ("R0", "Rc", "growth_rate", "doubling_time", "generation_time")
 MOST_THRESHOLDS, MOST_BIFURCATIONS = 40, 200  # Each is a search of its own, so more would be slow.
@@ -183,7 +183,7 @@ class Properties:
     def threshold(self, parameter: str) -> float:
         """The nearest value in the parameter's range at which Rc crosses 1."""
         name = self._name(parameter)
-        return _interval_of(sensitivity.threshold(self._generation, self._draws, name))[1]
+        return _interval_of(local_sensitivity.threshold(self._generation, self._draws, name))[1]
 
     def grid(self, axes: Mapping[str, Sequence[float] | None] | Sequence[str]) -> pd.DataFrame:
         """Rc over two parameters, the first down the rows: `["e1", "e2"]`, or names to their values.
@@ -198,7 +198,7 @@ class Properties:
         if len(ticks) != 2:
             raise refusal(Fault.MALFORMED, "a grid needs two different parameters.", parameters=list(ticks))
         (first, rows), (second, columns) = ticks.items()
-        control = sensitivity.control_with(
+        control = local_sensitivity.control_with(
             self._generation, self._values, {first: rows[:, None], second: columns}
         )
         return pd.DataFrame(control, pd.Index(rows, name=first), pd.Index(columns, name=second))
@@ -209,7 +209,7 @@ class Properties:
         Raises `InputError`, with the reason, where there is none.
         """
         name = self._name(parameter) if parameter else self._driver()
-        critical = float(sensitivity.threshold(self._generation, self._values, name))
+        critical = float(local_sensitivity.threshold(self._generation, self._values, name))
         if np.isnan(critical):
             raise refusal(
                 Fault.UNSOLVABLE, f"no value of {name} in its range takes Rc through 1.", parameter=name
@@ -274,19 +274,21 @@ class Properties:
 
     @cached_property
     def _indices(self) -> Samples:
-        return sensitivity.indices(self._generation, self._draws) if self.Rc > 0 else {}
+        return local_sensitivity.indices(self._generation, self._draws) if self.Rc > 0 else {}
 
     @cached_property
     def _thresholds(self) -> Samples:
         if np.isnan(self.Rc):
             return {}
-        names = sensitivity.influential(self._generation)
+        names = local_sensitivity.influential(self._generation)
         if len(names) > MOST_THRESHOLDS:
             names = list(self.sensitivity.abs().nlargest(LEADING).index)
-        found = {name: sensitivity.threshold(self._generation, self._values, name) for name in names}
+        found = {name: local_sensitivity.threshold(self._generation, self._values, name) for name in names}
         crossing = [name for name in names if np.isfinite(found[name])]
         if self.is_posterior:
-            found = {name: sensitivity.threshold(self._generation, self._draws, name) for name in crossing}
+            found = {
+                name: local_sensitivity.threshold(self._generation, self._draws, name) for name in crossing
+            }
         return {name: found[name] for name in crossing}
 
     def _endemic_draws(self) -> dict[str, Samples]:

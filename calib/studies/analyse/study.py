@@ -16,15 +16,15 @@ from calib.base.files import Location, plain, write_all
 from calib.base.findings import warning
 from calib.base.names import Name
 from calib.base.voices import Option
-from calib.model.display.page import model_blocks, read_model
+from calib.model.display.model_page import model_blocks, read_model
 from calib.model.model import Model
 from calib.model.read import ModelSource
 from calib.render.page import DPI, picture
 from calib.runs.run import Run, folder_of
 from calib.studies import analyse as parts
-from calib.studies.analyse import page
+from calib.studies.analyse import analysis_page
+from calib.studies.analyse.as_json import record
 from calib.studies.analyse.properties import Properties
-from calib.studies.analyse.record import record
 from calib.studies.analyse.sections import sections
 from calib.studies.simulate.study import simulate
 from calib.studies.subject import model_or_run
@@ -79,10 +79,10 @@ class Analysis(Properties):
     """What `analyse` returns. Print it or show it in Jupyter for everything, or ask for one part."""
 
     def __repr__(self) -> str:
-        return page.as_text(sections(self))
+        return analysis_page.as_text(sections(self))
 
     def _repr_html_(self) -> str:
-        return page.page_of(sections(self), {}).fragment()
+        return analysis_page.page_of(sections(self), {}).fragment()
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, ready for JSON: None stands for what does not exist."""
@@ -167,7 +167,7 @@ class Analysis(Properties):
             for name in figures
         ]
         more: dict[str, Sequence[str]] = {"Plots": pictures, "The model": model_blocks(self.model)}
-        html = page.page_of(sections(self, bifurcation, taylor), more).html()
+        html = analysis_page.page_of(sections(self, bifurcation, taylor), more).html()
         numbers = json.dumps(record(self, grid, bifurcation, taylor), indent=2)
         write_all(Path(folder), {**files, "analysis.json": numbers, "analysis.html": html})
         return Path(folder) / "analysis.html"

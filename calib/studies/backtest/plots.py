@@ -48,7 +48,8 @@ def plot_scores(scores: pd.DataFrame, split: Any) -> Figure:
     figure, (axes,) = new_figure(size=(7.5, 3.4))
     axes.plot(means.index, means["wis"], "o-", color=BLUE, ms=3, label="Model")
     axes.plot(means.index, means["baseline_wis"], "s--", color=ORANGE, ms=3, label="Last-value baseline")
-    if len(doubtful := means[means["converged"] < 1]):
+    doubtful = means[means["converged"] < 1]
+    if len(doubtful):
         _mark_unconverged(axes, doubtful.index, doubtful["wis"])
     _time_axis(axes, scores, split)
     axes.set(title="Mean over horizons; lower is better", xlabel="Origin", ylabel="Weighted interval score")
@@ -64,7 +65,8 @@ def _mark_unconverged(axes: Axes, days: Any, values: Any) -> None:
 
 def _time_axis(axes: Axes, scores: pd.DataFrame, split: Any) -> None:
     if scores["origin"].dtype.kind == "M":
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
+        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     if split is not None and scores["origin"].min() < split <= scores["target_end_date"].max():
         axes.axvline(split, color=GREY, lw=0.8, ls=":")

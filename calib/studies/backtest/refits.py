@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.base.files import write
 from calib.base.progress import Progress
-from calib.base.seeds import FORECASTING, stream
+from calib.base.reproducible import FORECASTING, stream
 from calib.inference.mcmc.proposal_tuning import EVEN_WEIGHTS, LEAST_THIN
 from calib.inference.mcmc.starting import Earlier
 from calib.posterior.estimation import estimate
@@ -21,7 +21,7 @@ from calib.posterior.forecasting.hub import target_of
 from calib.posterior.forecasting.nowcast import likeliest
 from calib.problem.fit import Fit
 from calib.problem.problem import Problem
-from calib.studies.batch.jobs import fingerprint
+from calib.studies.batch.planning import fingerprint
 from calib.studies.executor import Failure, attempt, resumable, run_tasks
 
 RUN = 6  # Origins that follow on from one another. It is fixed, so that the number of cores changes nothing.

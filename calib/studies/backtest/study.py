@@ -21,7 +21,7 @@ from calib.base.errors import (
 from calib.base.files import Location
 from calib.base.findings import Finding, Severity
 from calib.base.progress import Progress, progress_bar
-from calib.base.seeds import DEFAULT_SEED
+from calib.base.reproducible import DEFAULT_SEED
 from calib.base.voices import Option
 from calib.posterior.estimation import check_method
 from calib.posterior.forecasting.baseline import FEWEST_CHANGES, baseline
@@ -36,11 +36,11 @@ from calib.problem.read import FitSource, gather
 from calib.problem.schema import ALL
 from calib.render.result import Result
 from calib.runs.track_record import keep_track_record
+from calib.studies.backtest.conclusions import backtest_result, record_sentence
 from calib.studies.backtest.refits import Forecast, Outcome, Refit, forecasts
 from calib.studies.backtest.scoring import covers, quantile_at
 from calib.studies.backtest.scoring import weighted_interval_score as score
-from calib.studies.backtest.table import backtest_result, record_sentence
-from calib.studies.batch.jobs import leading, plan
+from calib.studies.batch.planning import leading, plan
 from calib.studies.executor import Failure, study_folder
 
 NEARLY_WHOLE = 0.95  # A period with a smaller share of its reports in is not yet scored.

@@ -16,7 +16,7 @@ from calib.base.errors import Fault, InputError, check_options, listing, refusal
 from calib.base.files import Location, move, write
 from calib.base.findings import Finding
 from calib.base.progress import Progress, progress_bar
-from calib.base.seeds import DEFAULT_SEED
+from calib.base.reproducible import DEFAULT_SEED
 from calib.base.voices import Option
 from calib.posterior.estimation import estimate
 from calib.posterior.summary import MCMC
@@ -29,8 +29,8 @@ from calib.runs.page.report import write_report
 from calib.runs.record import Record, current_versions, record_of
 from calib.runs.run import Run, folder_of
 from calib.runs.store import RunFolder
-from calib.studies.batch.jobs import Job, fingerprint, leading, plan
-from calib.studies.batch.table import Member, batch_result
+from calib.studies.batch.conclusions import Member, batch_result
+from calib.studies.batch.planning import Job, fingerprint, leading, plan
 from calib.studies.executor import Failure, resumable, run_tasks, study_folder
 
 _WRITING = threading.Lock()  # A Dask worker's threads would share matplotlib's settings.

@@ -18,8 +18,8 @@ from calib.base.voices import Option
 from calib.base.words import figure, listed, spread
 from calib.data.series import Series, count_text, days_text
 from calib.posterior.summary import MCMC
+from calib.posterior.summary_words import whose_warnings
 from calib.posterior.verdict import NOT_CONVERGED, doubts_among
-from calib.posterior.words import whose_warnings
 from calib.render.result import Chart, Result, result_of
 from calib.runs.run import Run, folder_of
 from calib.runs.store import RunFolder
@@ -220,7 +220,8 @@ def _r0_sentences(ranking: pd.DataFrame, stacked: dict[str, float] | None) -> li
     if stacked is None:
         return []
     sentences = [f"Stacked by these weights, R0 is {spread(*stacked.values())}."]
-    if len(leaders := _leaders(ranking)) > 1:
+    leaders = _leaders(ranking)
+    if len(leaders) > 1:
         sentences.append(
             "Among runs this close the weights are largely chance. Their own intervals for R0 span "
             f"{figure(leaders['R0_lower'].min())} to {figure(leaders['R0_upper'].max())}."

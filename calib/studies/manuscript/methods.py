@@ -43,16 +43,12 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
         ["model"],
     )
     if sizes := [f"{key} = {text}" for key, text in fit.file.initial.items()]:
-        spread = (
-            ", the infected being in the proportions of the growing epidemic"
-            if "infected" in fit.file.initial
-            else ""
-        )
-        yield (
-            f"At the start, {listed(sizes)}{spread}"
-            + ("; other people were susceptible" if fit.strata.typical.population else ""),
-            [],
-        )
+        said = f"At the start, {listed(sizes)}"
+        if "infected" in fit.file.initial:
+            said += ", the infected being in the proportions of the growing epidemic"
+        if fit.strata.typical.population:
+            said += "; other people were susceptible"
+        yield said, []
     if fit.groups:
         how = (
             "infect one another through a table of contacts"
@@ -91,9 +87,11 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
                 f"The logarithm of {name} was linear between knots {each.knots.every:g} days apart, and took"
             )
             said += f" {kind} steps of scale {entry.step_sd}"
-            said += f", each partly undone by the next (by the share {entry.undone})" if entry.undone else ""
-            steady = f"; it was constant until {fit.clock.last_day(each.knots.onset)}"
-            yield said + steady * (each.knots.onset > each.onset), []
+            if entry.undone:
+                said += f", each partly undone by the next (by the share {entry.undone})"
+            if each.knots.onset > each.onset:
+                said += f"; it was constant until {fit.clock.last_day(each.knots.onset)}"
+            yield said, []
         if entry and each.pool:
             yield (
                 f"Each group's {name} was log-normal about a common value, with sd {entry.between_groups}",
@@ -124,9 +122,9 @@ def _data(run: RunFolder) -> Iterator[Sentence]:
                 f"a gamma-distributed delay (mean {_plain(delay[0])}, sd {_plain(delay[1])} days)"
                 if delay
                 else "",
-                ("weekday effects" if entry.weekday else ""),
-                ("an allowance for reports still to come" if own.keys() & {*fit.incomplete} else ""),
-                ("the test's sensitivity and specificity" if fit.reporting[name].accuracy else ""),
+                "weekday effects" if entry.weekday else "",
+                "an allowance for reports still to come" if own.keys() & {*fit.incomplete} else "",
+                "the test's sensitivity and specificity" if fit.reporting[name].accuracy else "",
             ]
             sums = f", summed over {entry.every} days," if entry.every else ""
             yield (
@@ -134,7 +132,8 @@ def _data(run: RunFolder) -> Iterator[Sentence]:
                 f"{listed(filter(None, allowed))}",
                 cited,
             )
-            if (own_kind := typed.observables.get(name)) and not (entry.flows or entry.level):
+            own_kind = typed.observables.get(name)
+            if own_kind and not (entry.flows or entry.level):
                 how = "the level" if own_kind.is_level else "the integral over each period"
                 yield f"They were taken as {how} of {Text(typed).write(own_kind.expression)}", []
 

@@ -14,7 +14,7 @@ from calib.base.findings import in_words, warning
 from calib.base.voices import Option
 from calib.data.csvtext import to_csv
 from calib.model.display.diagram import definitions_of, equations_html, side_of
-from calib.model.generation_time import with_pace
+from calib.model.generation_time import with_time_scale
 from calib.model.model import Model
 from calib.model.next_generation import next_generation_of
 from calib.model.notation import GREEK, MathML
@@ -72,7 +72,8 @@ def manuscript(
     """
     check_whole("width", width, 60, 250)
     opened = load(run)
-    (source := folder_of(opened)).need_a_fit("has no estimates for a paper", intervals=True)
+    source = folder_of(opened)
+    source.need_a_fit("has no estimates for a paper", intervals=True)
     folder, fit = opened.path / "manuscript" if out is None else Path(out).expanduser(), source.fit
     if folder.is_dir() and any(folder.iterdir()):
         raise refusal(
@@ -82,8 +83,8 @@ def manuscript(
             source=folder,
         )
     model = typed = fit.spec.model
-    for pace in fit.parameters.computed:
-        model = with_pace(model, pace)
+    for factor in fit.parameters.computed:
+        model = with_time_scale(model, factor)
     tables = {"parameters": parameter_table(source, model), **result_tables(source)}
     charts = {name: chart for name, chart in run_charts(source).items() if name in FIGURES}
     findings = [*(each.implied() for each in source.summary.verdict), *source.summary.shown_findings]
@@ -171,10 +172,9 @@ def _as_latex(content: Content, charts: dict[str, Chart], width: int) -> dict[st
         ]
     headings = {"methods": "Methods", "equations": "Equations", "r0": "Basic reproduction number"}
     for name in parts:
-        lines += [
-            *([rf"\subsection*{{{headings.get(name)}}}"] if name in headings else []),
-            rf"\input{{{name}}}",
-        ]
+        if name in headings:
+            lines.append(rf"\subsection*{{{headings[name]}}}")
+        lines.append(rf"\input{{{name}}}")
     for name, chart in charts.items():
         picture = (
             rf"\includegraphics[width={width}mm,height=0.85\textheight,keepaspectratio]{{figures/{name}}}"

@@ -41,15 +41,18 @@ def parameter_table(run: RunFolder, model: Model) -> Table:
         *model.parameters,
         *fit.parameters.fixed,
     ]
-    roles, paces = _roles(fit), {*fit.parameters.computed}
-    paced = {
-        name for flow in model.flows if names_in(flow.rate) & paces for name in names_in(flow.rate) - paces
+    roles, factors = _roles(fit), {*fit.parameters.computed}
+    scaled = {
+        name
+        for flow in model.flows
+        if names_in(flow.rate) & factors
+        for name in names_in(flow.rate) - factors
     }
     for name in dict.fromkeys(names):
         own, estimate = model.parameters.get(name), estimates.get(name)
         meaning = fit.meaning(name).rstrip(".") or roles.get(name, "")
         meaning += f" ({own.unit})" if own and own.unit else ""
-        meaning += " †" if name in paced else ""
+        meaning += " †" if name in scaled else ""
         if estimate and name in fit.estimates:
             first = str(Coordinate(name, 0 if estimate.knots else None))
             is_vague = first in (*summary.checks.uninformed, *summary.checks.combined)
@@ -95,7 +98,7 @@ def parameter_table(run: RunFolder, model: Model) -> Table:
         "Parameters. Those with no prior were not estimated. A log-normal prior is given by its median and "
         f"the sd of its logarithm.{theirs}"
     )
-    if paced:
+    if scaled:
         caption += (
             " † In a term that the pace multiplies, as the equations show. The rate in force is the product, "
             "and not the value here alone."

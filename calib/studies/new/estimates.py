@@ -145,7 +145,8 @@ def _timing(known: Known, has_own: bool) -> list[str]:
 def _immune(model: Model, share: float | None) -> list[str]:
     if share is None:
         return []
-    if (home := home_of_immune(model)) is None:
+    home = home_of_immune(model)
+    if home is None:
         raise refusal(
             Fault.UNSUITED,
             "the model has no compartment for the immune.",
@@ -165,13 +166,11 @@ def _transmission(name: str, median: float, model: Model, series: Series, days: 
         _steady_until(series, days),
         *(unused(model, f"{name}_{key}", "_fitted") for key in ("step", "undone")),
     )
+    comments = ["# The rate of transmission. It can change, at a knot `every` so many days."]
+    if steady:
+        comments.append("# R0 is for the time to `steady_until`, when cases were too few to show a change.")
     return [
-        "# The rate of transmission. It can change, at a knot `every` so many days.",
-        *(
-            ["# R0 is for the time to `steady_until`, when cases were too few to show a change."]
-            if steady
-            else []
-        ),
+        *comments,
         prior_line(
             name,
             median,
@@ -198,7 +197,8 @@ def _steady_until(series: Series, days: float) -> str:
 
 def _population(series: Series) -> float | None:
     place = series.place or ""
-    if (known := population_of(place)) and (place == NIGERIA or not series.is_country):
+    known = population_of(place)
+    if known and (place == NIGERIA or not series.is_country):
         return known
     statement = "The population is not known, so Nigeria's is written."
     warn(warning("guessed population", statement, "Correct it."), stacklevel=4)

@@ -48,5 +48,6 @@ def quoted(value: Any) -> str:
     """As TOML, on one line."""
     if not isinstance(value, Mapping):
         return tomlkit.item(value).as_string()
-    (table := tomlkit.inline_table()).update(value)
+    table = tomlkit.inline_table()
+    table.update(value)
     return table.as_string()

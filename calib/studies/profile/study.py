@@ -14,7 +14,7 @@ from calib.base.files import Location
 from calib.base.findings import Finding, Quantity, Severity, warning
 from calib.base.names import Name
 from calib.base.progress import Progress
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.base.voices import Option
 from calib.base.words import figure, listed
 from calib.posterior.checks.dependence import behind_r0
@@ -29,8 +29,8 @@ from calib.problem.roles import noise_estimates
 from calib.render.result import Chart, Result, result_of
 from calib.runs.run import Run, folder_of
 from calib.studies.executor import Failure, all_answers
-from calib.studies.profile.likelihood import THRESHOLD, Profile, profile_of
 from calib.studies.profile.plots import plot_profiles
+from calib.studies.profile.search import THRESHOLD, Profile, profile_of
 
 R0 = "R0"
 DRAWS = 256  # From the posterior, to choose the starts and the first step.
@@ -116,7 +116,8 @@ def _named(posterior: Posterior, given: str | Iterable[str], known: list[str], p
             spellings[str(Coordinate(spelling, each.knot))] = str(each)
             spellings.setdefault(spelling, str(each))
     for text in (str(each).strip() for each in listing(given)):
-        if (name := spellings.get(text, text)) not in known:
+        name = spellings.get(text, text)
+        if name not in known:
             raise refusal(
                 Fault.UNKNOWN_NAME,
                 f"'{shorten(text)}' is no estimate.",

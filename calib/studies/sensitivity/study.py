@@ -20,8 +20,7 @@ from calib.base.errors import (
 from calib.base.files import slug
 from calib.base.findings import Finding, Severity, warning
 from calib.base.names import Name
-from calib.base.seeds import DEFAULT_SEED
-from calib.base.threads import one_thread
+from calib.base.reproducible import DEFAULT_SEED, one_thread
 from calib.base.voices import Option
 from calib.base.words import listed
 from calib.model.model import Model
@@ -77,7 +76,8 @@ def sensitivity(
             remedy = ("Give ", Option("ranges"), ".")
             warnings.append(warning("usual ranges", f"{usual} The ranking rests on that.", remedy))
     else:
-        (run := folder_of(subject)).need_one_group("has no one set of priors", "Give its model instead.")
+        run = folder_of(subject)
+        run.need_one_group("has no one set of priors", "Give its model instead.")
         study = study_of(of_run(run.fit, ranges or {}), listing(of), days or run.fit.horizon)
         title, paths = run.summary.title, [name for name in study.priors if name in run.fit.parameters.knots]
         warnings = [

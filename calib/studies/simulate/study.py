@@ -16,7 +16,7 @@ from calib.model.expression import unknown
 from calib.model.model import Model, Scenario
 from calib.model.numeric import evaluator
 from calib.model.read import ModelSource, load_model
-from calib.studies.simulate import methods
+from calib.studies.simulate import integrators
 
 METHODS = ("lsoda", "taylor", "rk4")
 MOST_CELLS = 20_000_000  # In the table: 160 MB.
@@ -54,14 +54,16 @@ def simulate(
         model = model.with_values(set or {})
     _check_method(method, order, step)
     times = _times(days, every, len(model.compartments))
-    solved = methods.with_counters(model) if observables else model
-    states = reference = methods.lsoda(solved, times)
+    solved = integrators.with_counters(model) if observables else model
+    states = reference = integrators.lsoda(solved, times)
     if method == "taylor":
-        states = methods.taylor(
-            solved, times, methods.check_order(USUAL_ORDER if order is None else order), step
+        states = integrators.taylor(
+            solved, times, integrators.check_order(USUAL_ORDER if order is None else order), step
         )
     elif method == "rk4":
-        states = methods.runge_kutta(solved, times, step or methods.stable_step(solved, times, reference))
+        states = integrators.runge_kutta(
+            solved, times, step or integrators.stable_step(solved, times, reference)
+        )
     table = pd.DataFrame(states, pd.Index(times, name="day"), list(solved.compartments))
     if (times == times.round()).all():
         table.index = table.index.astype(int)

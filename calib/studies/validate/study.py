@@ -15,8 +15,7 @@ from calib.base.errors import check_options, check_whole
 from calib.base.findings import Finding, warning
 from calib.base.names import Name
 from calib.base.progress import Progress
-from calib.base.seeds import DEFAULT_SEED
-from calib.base.threads import one_thread
+from calib.base.reproducible import DEFAULT_SEED, one_thread
 from calib.base.voices import Option
 from calib.base.words import listed
 from calib.posterior.checks.predictive import check_series

@@ -11,7 +11,7 @@ from calib.base.findings import in_words
 from calib.posterior import verdict
 from calib.posterior.checks import computation
 from calib.posterior.checks.assessment import Assessment
-from calib.posterior.words import headline, rt_sentence
+from calib.posterior.summary_words import headline, rt_sentence
 from calib.runs.run import folder_of
 from tests.posterior.checks.examples import warned
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from calib.model.display.page import read_model
+from calib.model.display.model_page import read_model
 from calib.model.next_generation import NextGeneration
 from calib.model.numeric import evaluator
 from calib.studies.analyse.study import analyse

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from calib.base.errors import InputError
-from calib.model.display.page import read_model
+from calib.model.display.model_page import read_model
 from calib.model.next_generation import NextGeneration
 from calib.model.numeric import evaluator
 from calib.studies.analyse.study import analyse

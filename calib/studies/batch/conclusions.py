@@ -14,8 +14,8 @@ import pandas as pd
 from calib.base.findings import Finding, Severity, warning
 from calib.base.words import counted, figure
 from calib.posterior.summary import Entry, Summary
+from calib.posterior.summary_words import whose_warnings
 from calib.posterior.verdict import doubts_among
-from calib.posterior.words import whose_warnings
 from calib.render.result import Chart, Result, result_of
 from calib.studies.batch.plots import plot_forest
 

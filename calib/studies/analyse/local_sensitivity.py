@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from calib.base.arrays import Floats
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.model.expression import names_in
 from calib.model.next_generation import MOST_MATRIX_CELLS, NextGeneration
 from calib.model.numeric import Values, elasticities, shape_of

@@ -12,7 +12,7 @@ from scipy import integrate
 
 from calib.base.arrays import Floats
 from calib.base.errors import Fault, InputError, refusal
-from calib.base.threads import one_thread
+from calib.base.reproducible import one_thread
 from calib.model.dynamics import Dynamics
 from calib.model.model import Compartment, Flow, Model
 from calib.model.numeric import evaluator

@@ -10,7 +10,7 @@ from calib.posterior.group_words import group_table, growing_sentence
 from calib.posterior.summary import BURDEN, LEAST_SQUARES, PRIOR, Entry, Summary
 from calib.posterior.verdict import PLACEHOLDER
 from calib.problem.parameters.coordinates import Coordinate
-from calib.render.text import table_text
+from calib.render.text_tables import table_text
 
 NEGLIGIBLE = 0.01  # A reproduction number below this stands for no spread at all.
 
@@ -28,7 +28,8 @@ def headline(summary: Summary) -> str:
         kind = {PRIOR: "95% prior", LEAST_SQUARES: "approximate 95%"}.get(summary.method, "95% credible")
         sentence = f"{name} is {figure(entry.median)} ({kind} interval {entry.ends})."
     sentences = [sentence, *_among_people(summary)]
-    if (peak := summary.peak_Rt) and summary.shows_rt:
+    peak = summary.peak_Rt
+    if peak and summary.shows_rt:
         sentences.append(f"Rt later rose above that, to a peak of {peak} on {peak.date}.")
     if PLACEHOLDER in summary.verdict and summary.has("generation_time"):
         days = figure(summary.entries["generation_time"].median)

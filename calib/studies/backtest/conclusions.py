@@ -12,7 +12,7 @@ from calib.base.voices import Option
 from calib.base.words import counted
 from calib.posterior.verdict import APPROXIMATE, NOT_CONVERGED
 from calib.render.result import Chart, Result, result_of
-from calib.render.text import cell_text
+from calib.render.text_tables import cell_text
 from calib.studies.backtest.plots import plot_forecasts, plot_scores
 
 FEW_ORIGINS = 10  # With fewer, one wave decides the score.
@@ -102,7 +102,8 @@ def _by_place(scores: pd.DataFrame) -> pd.DataFrame:
 
 def record_sentence(scores: pd.DataFrame, approximate: bool) -> str:
     """For a forecast to quote. Empty if nothing was scored."""
-    if (usable := scores.dropna(subset=["wis", "baseline_wis"])).empty:
+    usable = scores.dropna(subset=["wis", "baseline_wis"])
+    if usable.empty:
         return ""
     table, (first, last) = _table(usable, None), map(cell_text, usable["origin"].agg(["min", "max"]))
     found = " ".join(map(_sentence, table[table["horizon"] == "all"].itertuples()))

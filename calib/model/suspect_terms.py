@@ -17,13 +17,13 @@ ALIKE_NAMES = 0.5  # difflib's ratio for k1 and k2.
 MOST_DIFFERING = 2  # Factors of two terms that nearly match: one changed, or one added.
 
 
-def slips_of(model: Model, stated: Collection[str]) -> tuple[Finding, ...]:
+def suspect_terms(model: Model, stated: Collection[str]) -> tuple[Finding, ...]:
     """The flows that are `stated` under [terms] are meant as they are."""
-    slips = (_slip(flow, model, flow.name in stated) for flow in model.flows)
-    return tuple(dict.fromkeys(filter(None, slips)))
+    findings = (_suspicion(flow, model, flow.name in stated) for flow in model.flows)
+    return tuple(dict.fromkeys(filter(None, findings)))
 
 
-def _slip(flow: Flow, model: Model, is_stated: bool) -> Finding | None:
+def _suspicion(flow: Flow, model: Model, is_stated: bool) -> Finding | None:
     text = Text(model)
     rate = text.write(flow.written)
     if flow.source and when_empty(flow.rate, [flow.source], model) not in (0, sympy.nan):

@@ -124,7 +124,8 @@ def profile_of(
             (_maximise(free, free, quantity, start) for start in starts),
             key=lambda one: one.log_likelihood,
         )
-        if not (unbounded := free.at_bounds(top.point) - {name, *kept}):
+        unbounded = free.at_bounds(top.point) - {name, *kept}
+        if not unbounded:
             break
         kept = tuple(each for each in problem.space.names if each in unbounded or each in kept)
     if name in problem.space.names:
@@ -136,9 +137,8 @@ def profile_of(
         below, above = (tracer.walk(top, side, limit) for side, limit in zip((-1, 1), limits, strict=True))
         trace, first = sorted([*below, top, *above], key=lambda found: found.value), top
         # A walk can stumble on a higher mode, and then its points were measured from the wrong one.
-        if (
-            top := max(trace, key=lambda one: one.log_likelihood)
-        ).log_likelihood < first.log_likelihood + 0.1:
+        top = max(trace, key=lambda one: one.log_likelihood)
+        if (top).log_likelihood < first.log_likelihood + 0.1:
             break
     # Where another parameter has met the bound, it is the bound and not the data that lowers the likelihood.
     trace = [found for found in trace if free.at_bounds(found.point) <= free.at_bounds(top.point) | {name}]
@@ -181,7 +181,8 @@ class _Tracer:
                 continue
             if not side * (found.value - last.value) > 1e-3 * step:
                 break
-            trace.append(last := found)
+            last = found
+            trace.append(last)
             step *= np.clip(USUAL_RISE / max(rise, 1e-9), 0.5, 2)
         return trace
 

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from calib.model.model import Model
 from calib.model.notation import MathML, Text
 from calib.render.page import Page, notice, text_table
-from calib.render.text import table_text
+from calib.render.text_tables import table_text
 from calib.studies.analyse.sections import Block, Content, Equation, Table
 
 
