@@ -24,6 +24,13 @@ class Option:
     is_flag: bool = True  # False for a key whose flag the sentence goes on to give.
 
 
+class Placeholder(str):
+    """Stands where the user's own value is to go, so it has no quotation marks in Python."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 Voice = Callable[[Option], str]
 Phrase = str | Option | tuple[str | Option, ...]
 """Words in which options are still data, such as `("Fit without ", Option("method"), ".")`."""

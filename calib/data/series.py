@@ -117,7 +117,7 @@ class Series:
 
     @property
     def what_was_read(self) -> str:
-        """The place, the column and the kind."""
+        # The place, the column and the kind.
         reading = self.reading
         if reading is None:
             chosen = [self.place, "levels" if self.is_level else "counts"]
@@ -132,7 +132,7 @@ class Series:
 
     @property
     def extent(self) -> str:
-        """The periods, and their total."""
+        # The periods, and their total.
         size = len(self.value)
         if not size:
             return "no reports"

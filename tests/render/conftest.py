@@ -6,6 +6,7 @@ import pytest
 
 import calib
 from calib.posterior.summary import Summary
+from calib.runs.older_runs import with_findings
 from calib.runs.store import RunFolder
 
 MARKUP = '<img src=x onerror="document.title=1"></style><script>x</script> {{ 7*7 }} $\\frac$ & é'
@@ -103,12 +104,12 @@ def quick_run(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def altered():
-    """A run's folder, with some of its summary or its checks replaced."""
+    """A run's folder, with some of its summary or its checks replaced, and a verdict to match."""
 
     def altered(run, checks=None, **entries):
         summary = run.summary | entries | {"checks": run.summary["checks"] | (checks or {})}
         folder = RunFolder(run.path)
-        folder.summary = Summary.model_validate(summary)
+        folder.summary = with_findings(Summary.model_validate(summary))
         return folder
 
     return altered

@@ -6,6 +6,7 @@ import pytest
 
 import calib
 from calib.base.words import figure
+from calib.posterior.forecasting.hub import hub_table
 from calib.posterior.summarise import summarise
 from calib.posterior.summary import Search
 from calib.posterior.summary_words import headline, run_text
@@ -46,7 +47,7 @@ def test_the_saved_plots_are_those_in_the_page(benchmark_run, parse):
 
 def test_the_forecast_is_the_one_that_the_run_gives(benchmark_run, parse):
     table = benchmark_run.forecast()
-    assert table.equals(forecast_of(folder_of(benchmark_run)))
+    assert table.equals(hub_table(forecast_of(folder_of(benchmark_run)), folder_of(benchmark_run).fit))
     last = table[table["horizon"] == 4].set_index("output_type_id")["value"]
     median, lower, upper = (figure(last[level]).partition(".")[0] for level in (0.5, 0.025, 0.975))
     assert f"2020-11-22{median} ({lower} to {upper})" in parse(benchmark_run).text
@@ -59,7 +60,10 @@ def test_a_report_written_again_is_the_same(school_run):
 
 @pytest.mark.parametrize(
     ("changes", "verdict"),
-    [({"converged": False}, "Do not use these numbers"), ({"checks": {"poor_fit": True}}, "Do not rely")],
+    [
+        ({"converged": False, "warnings": ["It did not converge."]}, "Do not use these numbers"),
+        ({"checks": {"poor_fit": True}}, "Do not rely"),
+    ],
 )
 def test_a_bad_fit_says_so_before_any_number(school_run, altered, parse, changes, verdict):
     text = parse(page_of(altered(school_run, **changes))).text

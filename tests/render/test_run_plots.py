@@ -37,7 +37,7 @@ def test_a_long_period_is_drawn_as_a_rate_at_its_middle(decay_run):
 
 def test_a_weekly_forecast_of_daily_counts_follows_weekly_sums(decay_run):
     table = decay_run.forecast(2)
-    axes = plot_forecast(folder_of(decay_run), table).axes[0]
+    axes = plot_forecast(folder_of(decay_run), folder_of(decay_run).forecast(2)).axes[0]
     dots, median = axes.lines[:2]
     assert axes.get_title("left") == "Moved per week: forecast"
     assert list(median.get_xdata()) == [22, 29]

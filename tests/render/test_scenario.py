@@ -11,7 +11,9 @@ from calib.runs.run import folder_of
 
 
 def contrast_of(run, changes, start=None, weeks=2):
-    return contrast(folder_of(run).posterior, changes, start, weeks, np.random.default_rng(0))
+    return contrast(
+        folder_of(run).posterior, folder_of(run).summary, changes, start, weeks, np.random.default_rng(0)
+    )
 
 
 def numbers_of(result):
@@ -91,10 +93,12 @@ def test_the_baseline_peaks_with_the_data_and_a_lockdown_brings_rt_below_one(sch
 
 def test_it_warns_of_what_the_data_did_not_inform(school_run, decay_run, altered):
     assert "rests on extra, which the fit assumed" in decay_run.scenario({"extra": 0.1}).warnings[0]
-    found = contrast_of(school_run, {"beta": "0.5 * beta"}, "1978-01-25")
 
     def warnings(*uninformed, **others):
         view = altered(school_run, {"uninformed": list(uninformed), "combinations": [], **others})
+        found = contrast(
+            view.posterior, view.summary, {"beta": "0.5 * beta"}, "1978-01-25", 2, view.forecasting()
+        )
         return " ".join(scenario_result(view.posterior, view.summary, found).warnings)
 
     assert "rests on" not in warnings()

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import calib
+from calib.base.findings import in_words
 from calib.base.names import Name
 from calib.data.arrivals import NO_EDITION, Arrivals
 from calib.data.lateness import lateness_of
@@ -102,13 +103,13 @@ def test_until_takes_the_list_as_it_stood(line_list):
         gather(steady(line_list), until=day),
     )
     assert (
-        cut.series["cases"].value.sum()
-        == then.series["cases"].value.sum()
+        cut.observations[Name("cases")].value.sum()
+        == then.observations[Name("cases")].value.sum()
         < (line_list.iloc[:, 1] <= day).sum()
     )
     days = np.arange(25.0, 38)
-    assert cut.parameters.covariates["_odds_cases"].at(days) == pytest.approx(
-        then.parameters.covariates["_odds_cases"].at(days)
+    assert cut.observations[Name("cases")].late.odds_from(cut.clock.origin).at(days) == pytest.approx(
+        then.observations[Name("cases")].late.odds_from(then.clock.origin).at(days)
     )
 
 
@@ -121,7 +122,9 @@ def test_a_table_of_editions_is_cut_and_learnt_from():
     table = pd.concat([weekly(n).assign(**{"as of": weekly(n).iloc[-1, 0]}) for n in range(6, 13)])
     fit = gather(steady(table), until="2024-03-10")
     assert fit.observations[Name("cases")].value.tolist() == [7000] * 9 + [3500]
-    assert fit.parameters.covariates["_odds_cases"].at(np.array([60.0, 66, 71])) == pytest.approx([0, 1, 0])
+    assert fit.observations[Name("cases")].late.odds_from(fit.clock.origin).at(
+        np.array([60.0, 66, 71])
+    ) == pytest.approx([0, 1, 0])
 
 
 def test_an_update_learns_from_revisions_and_nowcasts_the_missing_half(no_pages):
@@ -147,7 +150,7 @@ def test_an_update_with_no_revision_changes_nothing(no_pages):
 
 def test_with_no_report_dates_counts_that_look_unfinished_are_pointed_out(line_list):
     def flagged(data, **options):
-        return warned(newest_warnings(gather(steady(data), **options)), "look unfinished")
+        return warned(in_words(newest_warnings(gather(steady(data), **options))), "look unfinished")
 
     onsets, known = line_list[["id", "date of onset"]], line_list["date reported"] <= LAST
     assert flagged(onsets[known])
@@ -189,9 +192,13 @@ def _some_before_onset(known):
 def test_faulty_report_dates_are_noted_and_move_the_correction_little(line_list, spoil):
     known = line_list[line_list["date reported"] <= LAST]
     sound, spoilt = gather(steady(known)), gather(steady(spoil(known)))
-    assert warned([each.message for each in spoilt.series["cases"].findings], "blank or impossible")
-    assert spoilt.series["cases"].value.sum() == len(known)
-    assert spoilt.shares_in("cases")[-14:] == pytest.approx(sound.shares_in("cases")[-14:], abs=0.15)
+    assert warned(
+        [each.message for each in spoilt.observations[Name("cases")].series.findings], "blank or impossible"
+    )
+    assert spoilt.observations[Name("cases")].value.sum() == len(known)
+    assert spoilt.observations[Name("cases")].shares_in[-14:] == pytest.approx(
+        sound.observations[Name("cases")].shares_in[-14:], abs=0.15
+    )
 
 
 def test_reports_that_are_entered_once_a_week(line_list):

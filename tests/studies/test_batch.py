@@ -15,11 +15,13 @@ import pandas as pd
 import pytest
 
 import calib
+from calib.base.names import Name
 from calib.cli import main
 from calib.data.series import Series
 from calib.posterior.summary import Summary
 from calib.problem.observation.window import first_cases
 from calib.problem.read import gather
+from calib.runs.older_runs import with_findings
 from calib.studies.batch.conclusions import Member, batch_result
 from calib.studies.batch.planning import fingerprint, from_first_cases, plan
 from tests.conftest import ROOT
@@ -192,7 +194,10 @@ def test_a_moved_start_keeps_the_same_weeks():
     whole = gather("lagos", place="Kano")
     moved = from_first_cases(whole)
     assert moved.clock.start == dt.date(2020, 4, 6)
-    assert moved.series["cases"].value.tolist() == np.trim_zeros(whole.series["cases"].value, "f").tolist()
+    assert (
+        moved.observations[Name("cases")].value.tolist()
+        == np.trim_zeros(whole.observations[Name("cases")].value, "f").tolist()
+    )
     assert plan(["lagos"], ["Kano"], [1], {}, own_start=False)[0].fit.clock == whole.clock
 
 
@@ -236,7 +241,8 @@ def test_bad_input_stops_before_any_work(options, message, tmp_path):
 def member(seed, r0, converged=True, **checks):
     entry = {"mean": r0, "median": r0, "lower": r0 - 0.5, "upper": r0 + 0.5, "mcse": 0.01}
     stored = json.loads((ROOT / "tests/runs/released/format-1/summary.json").read_bytes())
-    summary = Summary(**stored | {"converged": converged, "R0": entry, "checks": checks, "knots": {}})
+    stored |= {"converged": converged, "R0": entry, "checks": checks, "knots": {}}
+    summary = with_findings(Summary(**stored | {"warnings": [] if converged else ["It did not converge."]}))
     return Member("wave", "Kano", seed, 100, Path("run"), summary)
 
 
@@ -261,5 +267,5 @@ def test_heras_file_gives_a_job_for_each_state(real_files):
     data = real_files / "ncdc" / "hera_2022-02-02.csv"
     jobs = {job.place: job.fit for job in plan(["lagos"], None, [1], {}, True, data=data)}
     assert len(jobs) == 37
-    assert jobs["Kogi"].series["cases"].value.sum() == 5
+    assert jobs["Kogi"].observations[Name("cases")].value.sum() == 5
     assert jobs["Cross River"].clock.start == dt.date(2020, 7, 6)

@@ -17,7 +17,7 @@ AREAS = pd.concat(
 
 def test_the_dates_that_are_given_are_those_fitted(here):
     path = calib.new("x", data=AREAS, place="Owo", population=1e5, start="2024-01-15", end="2024-02-11")
-    assert gather(path).series["cases"].value.tolist() == [26, 29, 32, 35]
+    assert gather(path).observations[Name("cases")].value.tolist() == [26, 29, 32, 35]
     with pytest.raises(calib.InputError, match="start"):
         calib.new("y", data=AREAS, place="Owo", population=1e5, start="2025-01-01")
 
@@ -57,5 +57,5 @@ def test_more_cases_than_people_who_can_be_infected_are_warned_of(here):
 
 def test_the_treatment_of_faults_reaches_the_fit(here):
     gappy = AREAS[AREAS["LGA"] == "Owo"].drop(index=4)
-    found = gather(calib.new("x", data=gappy, population=1e5, gaps="zero")).series["cases"]
+    found = gather(calib.new("x", data=gappy, population=1e5, gaps="zero")).observations[Name("cases")].series
     assert found.value.tolist() == [20, 23, 26, 29, 0, 35, 38, 41, 44, 47]

@@ -36,7 +36,7 @@ def test_a_town_among_states_is_named_alone_and_the_advice_works(inputs, command
         "Ondo": population_of("Ondo"),
         "Jos": 9e5,
     }
-    assert "# Note: The state's population is used for Edo and Ondo" in fit.text
+    assert "# Note: The state's population is used for Edo and Ondo" in fit.spec.text
 
 
 @pytest.mark.parametrize(

@@ -45,9 +45,7 @@ def test_r0s_indices_are_those_of_a_ratio():
 
 
 def test_peaks_and_totals_are_scipys():
-    study = study_of(
-        *of_model(calib.read_model("seir"), {"beta": (0.4, 0.6)}), ["peak:I", "total cases"], 150
-    )
+    study = study_of(of_model(calib.read_model("seir"), {"beta": (0.4, 0.6)}), ["peak:I", "total cases"], 150)
 
     def rates(_, y):
         new = 0.55 * y[0] * y[2] / 1e6

@@ -37,7 +37,7 @@ def test_a_new_fit_of_a_users_sheet_runs_and_updates_by_its_folders_name(here, c
 
 def test_levels_are_matched_with_a_level_of_the_model(here):
     assert list(
-        gather(calib.new("flu", model="sir", data="boarding-school-1978", population=763)).series
+        gather(calib.new("flu", model="sir", data="boarding-school-1978", population=763)).reporting
     ) == ["in_bed"]
 
 

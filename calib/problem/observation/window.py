@@ -8,7 +8,7 @@ from calib.base.clock import Clock
 from calib.base.errors import Fault, InputError, refusal, warn
 from calib.base.findings import warning
 from calib.base.tomlfile import validate
-from calib.base.voices import Option
+from calib.base.voices import Option, Placeholder
 from calib.data.meaning.places import place_key
 from calib.data.options import ReadOptions
 from calib.data.reading import Settings
@@ -87,7 +87,7 @@ def check_distinct(name: str, series: Series, others: Mapping[str, Series]) -> N
                 f"would fit the same numbers as {other} and as {name} ({series.in_full}).",
                 (
                     "Give each its own column or file, as in ",
-                    Option("data", {other: "FILE"}),
+                    Option("data", {other: Placeholder("FILE")}),
                     f", or remove [observe.{name}] from the fit file.",
                 ),
             )

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import groupby
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from calib.base.words import listed
-from calib.problem.parameters.estimate import Estimate
+
+if TYPE_CHECKING:  # It needs SymPy, which showing a run does not.
+    from calib.problem.parameters.estimate import Estimate
 
 MOST_NAMED = 4  # Groups, in a sentence.
 
@@ -32,7 +34,7 @@ def steps_of(estimate: str) -> str:
 def briefly(
     chosen: Iterable[Coordinate],
     every: Iterable[Coordinate],
-    estimates: Mapping[str, Estimate],
+    estimates: Mapping[str, "Estimate"],
     joint: str = "and",
 ) -> str:
     """A list in which each estimate's knots, and many groups' copies of one estimate, take a few words."""

@@ -1,6 +1,5 @@
 """Prepare the run that follows another when new data arrive."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 
 from calib.base import tomlfile
 from calib.base.clock import Day
-from calib.base.errors import Fault, TrustWarning, listing, refusal, warn
+from calib.base.errors import Fault, listing, refusal, warn
 from calib.base.findings import warning
 from calib.base.progress import Progress
-from calib.base.voices import Option
+from calib.base.voices import Option, Placeholder
 from calib.data.download import download
 from calib.data.sources.catalogue import entry_named
 from calib.data.sources.editions import is_address
@@ -69,7 +68,7 @@ def check_not_only_new(before: Fit, after: Fit) -> None:
                 f"lacks the first {lost} of the run's {len(old.end)} periods.",
                 (
                     "An update needs the whole series: add the new rows to the old file, or give both, as ",
-                    Option("data", ["OLD", "NEW"]),
+                    Option("data", [Placeholder("OLD"), Placeholder("NEW")]),
                     ".",
                 ),
                 source=new.label,
@@ -116,8 +115,8 @@ def _download(names: list[str], progress: Progress) -> None:
         statement = "No source of this run can be downloaded. They were read again."
         warn(warning("nothing to download", statement), stacklevel=4)
     for name in dict.fromkeys(remote):
-        if message := download(name, progress=progress).message:
-            warnings.warn(message, TrustWarning, stacklevel=4)
+        if failure := download(name, progress=progress).failure:
+            warn(failure, stacklevel=4)
 
 
 def _warn_if_edited(fit: Fit) -> None:

@@ -16,7 +16,7 @@ from calib.base.errors import (
 )
 from calib.base.files import checksum
 from calib.base.findings import Finding
-from calib.base.voices import Option
+from calib.base.voices import Option, Placeholder
 from calib.data.meaning.places import canonical_place, place_key
 from calib.data.read import places_in
 from calib.problem.fit import Fit
@@ -108,7 +108,7 @@ def plan(
 
 
 def _without_population(place: str) -> InputError:
-    remedy = ("Add ", Option("populations", {place: "N"}), ".")
+    remedy = ("Add ", Option("populations", {place: Placeholder("N")}), ".")
     return question(
         UNKNOWN_POPULATION, f"the population of {place} is not known to calib.", remedy, name=place
     )

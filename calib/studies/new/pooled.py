@@ -10,7 +10,7 @@ import tomlkit
 from calib.base.errors import Fault, InputError, refusal, suggest
 from calib.base.findings import Finding, warning
 from calib.base.tomlfile import validate
-from calib.base.voices import Option
+from calib.base.voices import Option, Placeholder
 from calib.base.words import some_of
 from calib.data.meaning.headings import SITE_WORDS, word_set
 from calib.data.meaning.places import is_state, place_key, population_of, words_of
@@ -88,7 +88,7 @@ def _unknown_populations(places: list[str]) -> InputError:
     namesakes = [name for name in places if is_state(name)]
     if namesakes:
         statement += f" The file seems to list smaller areas, so no state's is used for {some_of(namesakes)}."
-    remedy = ("Give each, as ", replace(_POPULATIONS, value={places[0]: "N"}), ".")
+    remedy = ("Give each, as ", replace(_POPULATIONS, value={places[0]: Placeholder("N")}), ".")
     return refusal(Fault.MISSING, statement, remedy, places=places, namesakes=namesakes)
 
 

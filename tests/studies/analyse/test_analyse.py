@@ -1,11 +1,14 @@
 import json
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from calib import InputError, analyse, read_model
+from calib.runs.older_runs import stored_warning
+from calib.runs.run import Run
 from tests.studies.analyse.examples import leaky_vaccine, sirs
 
 ENDS = [0.025, 0.5, 0.975]
@@ -14,9 +17,8 @@ ENDS = [0.025, 0.5, 0.975]
 def run_of(model, converged=True, warnings=(), **draws):
     """Stands in for a run whose posterior is known."""
     values = model.values | model.initial | draws
-    return SimpleNamespace(
-        model=model, converged=converged, warnings=warnings, values_at_start=lambda _: values
-    )
+    folder = SimpleNamespace(summary=SimpleNamespace(shown_findings=[*map(stored_warning, warnings)]))
+    return Mock(Run, model=model, converged=converged, values_at_start=lambda _: values, _folder=folder)
 
 
 def interval(found, group, name):
