@@ -21,7 +21,7 @@ class Option:
     value: Any = field(default=None, hash=False)  # One value, a list, or a dict of either.
     flag: str = ""  # On the command line, where one command calls it something else.
     is_key: bool = False  # Whether it is also a key of the fit file, which every reader then needs.
-    is_flag: bool = True  # False for a key whose flag the sentence goes on to give.
+    is_flag: bool = True  # False for a key whose flag would be out of place in the sentence.
 
 
 class Placeholder(str):

@@ -40,6 +40,11 @@ def key(name: str) -> Option:
     return Option(name, is_key=True)
 
 
+def bare_key(name: str) -> Option:
+    """A reading setting without its flag. It suits notes, which `calib fit` shows with no such flags."""
+    return replace(key(name), is_flag=False)
+
+
 def where_option(heading: str, *values: str) -> Option:
     """Keeps the rows with any of these values."""
     return Option("where", {heading: one_or_list(list(values))})
@@ -55,7 +60,7 @@ def choose_with(name: str, values: Iterable[str]) -> Parts:
     choices = [Option(name, value) for value in values]
     return (
         "Choose with ",
-        replace(key(name), is_flag=False),
+        bare_key(name),
         ": ",
         *separated(choices, " or " if len(choices) == 2 else ", "),
         ".",
@@ -64,4 +69,4 @@ def choose_with(name: str, values: Iterable[str]) -> Parts:
 
 def changed_by(name: str) -> Parts:
     """The remedy for a treatment that was not wanted."""
-    return "To change that, set ", key(name), "."
+    return "To change that, set ", bare_key(name), "."

@@ -10,7 +10,7 @@ from calib.base.arrays import Bools, Floats
 from calib.base.errors import Fault, question, refusal
 from calib.base.findings import Finding, note
 from calib.base.voices import Phrase
-from calib.data.messages import DataFault, changed_by, choose_with, key
+from calib.data.messages import DataFault, bare_key, changed_by, choose_with, key
 from calib.data.options import ReadOptions
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.reading import STATED, Choice, Kind
@@ -70,7 +70,7 @@ def with_spans(reports: Reports, kind: Kind, options: ReadOptions) -> Reports:
     elif by_start:
         begin, end = end - 1, end - 1 + _usual_spans(-end[::-1])[::-1]
     elif by_start is None and np.all(spans == 7) and all(date_of(time - 1).weekday() == 0 for time in end):
-        remedy = ("If it is the first, set ", key("dated_by"), " to ", '"start"', ".")
+        remedy = ("If it is the first, set ", bare_key("dated_by"), " to ", '"start"', ".")
         reports = reports.noting(
             note("week dates", "Each Monday is read as the last day of its week.", remedy, weekday="Monday")
         )
@@ -205,7 +205,7 @@ def _differenced(series: Series, new_counts: Floats, options: ReadOptions) -> Se
             f"For {{days}} the new counts add to {count_text(stated)} "
             f"but the running total moves by {count_text(moved)}. The running total is used."
         )
-        remedy = ("To take the other, set ", key("kind"), " to ", '"new"', ".")
+        remedy = ("To take the other, set ", bare_key("kind"), " to ", '"new"', ".")
         span = series.begin[first], series.end[stop - 1]
         notes.append(
             finding(series, "columns disagree", message, *span, remedy, new_counts=stated, moved_by=moved)

@@ -8,7 +8,7 @@ import numpy as np
 from calib.base.arrays import Bools, Floats
 from calib.base.errors import Fault, refusal
 from calib.base.findings import Finding
-from calib.data.messages import changed_by, key
+from calib.data.messages import bare_key, changed_by
 from calib.data.options import ReadOptions, excluded_span
 from calib.data.periods.counts import NEIGHBOURS, SAME_TIME, finding
 from calib.data.periods.reports import runs_of
@@ -49,7 +49,7 @@ def _not_negative(levels: Series) -> Series:
             f"has a level of {count_text(levels.value[index])} on {day}.",
             (
                 "If that stands for no reading, leave the cell empty, or give that day to ",
-                key("exclude"),
+                bare_key("exclude"),
                 ".",
             ),
             day=day,
@@ -196,9 +196,9 @@ def _falls(series: Series, options: ReadOptions) -> Series:
                 f"{fall}.",
                 (
                     "Correct it, give that day to ",
-                    key("exclude"),
+                    bare_key("exclude"),
                     ", or set ",
-                    key("falls"),
+                    bare_key("falls"),
                     " to ",
                     '"merge"',
                     ".",
@@ -308,7 +308,7 @@ def _unfinished(series: Series, options: ReadOptions) -> Series:
             f"The last count, {count} for {{days}}, is far below those before it and may be incomplete. "
             "It is kept."
         )
-        remedy = ("To drop it, give its date to ", key("exclude"), ".")
+        remedy = ("To drop it, give its date to ", bare_key("exclude"), ".")
         return series.noting(
             finding(series, "unfinished period", message, *last, remedy, count=value, is_kept=True)
         )

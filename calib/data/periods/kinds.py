@@ -10,7 +10,7 @@ from calib.base.arrays import Floats
 from calib.base.errors import InputError, question
 from calib.base.findings import Finding, note, warning
 from calib.data.meaning.headings import Heading
-from calib.data.messages import DataFault, choose_with, key
+from calib.data.messages import DataFault, bare_key, choose_with
 from calib.data.reading import KIND_NAMES, STATED, Choice, Kind
 
 _CONVINCING = math.log(1000)  # Odds of 1,000 to 1, since a wrong kind makes every count wrong.
@@ -192,7 +192,11 @@ def _by_values(trend: Trend) -> KindFound | None:
 
 
 def _inferred(kind: Kind, why: str, trend: Trend) -> KindFound:
-    statement = (f"The values are read as {KIND_NAMES[kind]}, because {why}; ", key("kind"), " changes that.")
+    statement = (
+        f"The values are read as {KIND_NAMES[kind]}, because {why}; ",
+        bare_key("kind"),
+        " changes that.",
+    )
     return KindFound(kind, why, note("kind", statement, read_as=kind, rises=trend.rises, falls=trend.falls))
 
 
@@ -202,7 +206,7 @@ def _doubt(kind: Kind, evidence: KindEvidence) -> Finding | None:
     disagrees = trend.looks_cumulative if kind == "new" else trend.surely_new
     if kind not in _CONTRARY or not disagrees:
         return None
-    statement = (_CONTRARY[kind], key("kind"), ".")
+    statement = (_CONTRARY[kind], bare_key("kind"), ".")
     return warning("kind", statement, contrary=True, read_as=kind, rises=trend.rises, falls=trend.falls)
 
 

@@ -9,7 +9,7 @@ from calib.base.arrays import Floats
 from calib.base.errors import Fault, refusal, shorten
 from calib.base.findings import note
 from calib.data.meaning.places import are_alike
-from calib.data.messages import key
+from calib.data.messages import bare_key
 from calib.data.options import ReadOptions
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.series import date_of, days_text
@@ -62,7 +62,7 @@ def _without_carried_totals(reports: Reports) -> Reports:
             f"The new count is blank for {days_text(begin, end, reports.dated)} while the running total is "
             "carried forward. That is no report."
         )
-        remedy = ("To read it as zero, set ", key("gaps"), " to ", '"zero"', ".")
+        remedy = ("To read it as zero, set ", bare_key("gaps"), " to ", '"zero"', ".")
         notes.append(note("blank count", message, remedy).during(begin, end))
     return replace(reports, parts=np.where(carried[:, None], np.nan, reports.parts)).noting(*notes)
 

@@ -25,7 +25,7 @@ from calib.data.meaning.places import (
     state_populations,
     words_of,
 )
-from calib.data.messages import DataFault, key, where_option
+from calib.data.messages import DataFault, bare_key, key, where_option
 from calib.data.tables.column import Column
 from calib.data.tables.table import Table
 
@@ -275,7 +275,7 @@ def check_not_renamed(region: Region, columns: list[PlaceColumn], end: Floats) -
                     f"has {said}, one after the other in time.",
                     (
                         "If they are one place, leave ",
-                        key("place"),
+                        bare_key("place"),
                         " out and give ",
                         where_option(column.name, name, other),
                         ". If not, give just ",
@@ -286,7 +286,7 @@ def check_not_renamed(region: Region, columns: list[PlaceColumn], end: Floats) -
                     choices=[name, other],
                 )
             if len(adjoining) == 1:
-                remedy = ("If they are one place, give both to ", key("where"), ".")
+                remedy = ("If they are one place, give both to ", bare_key("where"), ".")
                 notes.append(
                     warning(
                         "place",

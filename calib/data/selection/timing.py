@@ -16,7 +16,7 @@ from calib.data.meaning.headings import END_WORDS, START_WORDS
 from calib.data.meaning.numbers import decimal_mark, looks_like_number, read_numbers
 from calib.data.meaning.period_codes import is_year_or_month
 from calib.data.meaning.places import words_of
-from calib.data.messages import key
+from calib.data.messages import bare_key
 from calib.data.options import ReadOptions
 from calib.data.reading import Choice, Settings, one_or_list
 from calib.data.series import date_of
@@ -183,7 +183,7 @@ def _beside_week_numbers(timing: Timing, week: Column, system: str | None) -> Ti
         "week dates",
         "Each Sunday is read as the last day of the ISO week beside it. It is also the first day of that "
         "MMWR week.",
-        ("If those are meant, set ", key("dated_by"), " to ", '"start"', "."),
+        ("If those are meant, set ", bare_key("dated_by"), " to ", '"start"', "."),
         weekday="Sunday",
     )
     return timing if system else replace(timing, findings=(doubt,))

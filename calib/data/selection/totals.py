@@ -20,7 +20,7 @@ from calib.data.meaning.places import (
     place_key,
     words_of,
 )
-from calib.data.messages import DataFault, changed_by, key, where_option
+from calib.data.messages import DataFault, bare_key, changed_by, where_option
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED, Choice
 from calib.data.selection.where import values_asked
@@ -141,7 +141,7 @@ class Totals:
                 f"rows to {count_text(rest.sum())}.",
                 (
                     "To read it alone, set ",
-                    key("where"),
+                    bare_key("where"),
                     ": ",
                     where_option(column.name, label),
                     ". If it is one place or group among the others, add them all with ",
