@@ -1,0 +1,91 @@
+"""What must agree between the commands, whatever the features. Each rule is one function.
+
+A rule names the steps after which it is checked, and is checked only if they gave a result.
+"""
+
+import shutil
+import tomllib
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import calib
+from tests.together.draft import GROUP, summed
+from tests.together.features import LATE_TERMS
+from tests.together.outputs import numbers_in, section_rows, stored_name, strict_json, summary_of, table_in
+
+RULES: dict[str, list[Callable]] = defaultdict(list)  # By the step that they follow.
+
+
+def rule(*steps):
+    def register(function):
+        for step in steps:
+            RULES[step].append(function)
+        return function
+
+    return register
+
+
+@rule("fit", "update")
+def every_case_is_fitted(work):
+    fitted = table_in(work.run / "data.csv").groupby("series")["count"].sum()
+    for name, table in work.draft.fit["observe"].items():
+        rows = summed(work.draft.known_on(name, work.day))
+        if table.get("kind") == "level":
+            rows = rows[rows["day"] % table.get("every", 1) == 0]
+        for group, own in rows.groupby(GROUP) if GROUP in rows else [(None, rows)]:
+            series, total = stored_name(name, group), own[table["column"]].sum()
+            found = fitted.get(series, 0)
+            assert np.isclose(found, total), f"{series} adds up to {found:g}, and its file to {total:g}"
+
+
+@rule("fit")
+def a_late_term_is_a_flow_like_any_other(work):
+    if not work.draft.has("late_term"):
+        return
+    source = next(name for name, term in LATE_TERMS.items() if term in work.draft.texts["model.toml"])
+    flows = tomllib.loads(calib.as_flows("model.toml"))["flows"].values()
+    late = [(flow.get("from"), flow.get("to")) for flow in flows if "after(20)" in str(flow)]
+    assert late == [(source, "R")], f"the flows with after(20) are {late}, not one from {source} to R"
+
+
+@rule("show")
+def show_prints_the_summary(work):
+    assert strict_json(work.answers["show"].output) == summary_of(work.run), "they differ"
+
+
+@rule("forecast")
+def a_copied_run_forecasts_the_same(work):
+    printed = table_in(work.answers["forecast"].output)
+    again = calib.load(shutil.copytree(work.run, "copy")).forecast()
+    assert np.allclose(again["value"], printed["value"]), "the copy's forecast differs"
+
+
+@rule("backtest")
+def a_backtest_is_scored_against_the_data(work):
+    draft = work.draft
+    if draft.has("daily", "days_in_weeks"):  # Their rows are not the periods that are scored.
+        return
+    rows = summed(draft.known_on(draft.series, draft.last_end))
+    counts = {(str(draft.moment(row["day"])), row.get(GROUP)): row["count"] for _, row in rows.iterrows()}
+    scores = table_in(Path("backtest/scores.csv")).dropna(subset="observed")
+    for _, row in scores[scores["target"].str.endswith(draft.series)].iterrows():
+        key = (str(row["target_end_date"]), row["place"] if draft.populations else None)
+        assert row["observed"] == counts.get(key), f"{key} is {row['observed']}, not {counts.get(key)}"
+
+
+@rule("report")
+def the_report_shows_the_forecast(work):
+    if "forecast" not in work.answers:
+        return
+    table = table_in(work.answers["forecast"].output)
+    medians = table[table["output_type_id"] == 0.5]
+    rows = section_rows(work.run / "report.html", "Forecast")
+    assert len(rows) == len(medians), f"the report has {len(rows)} forecasts of {len(medians)}"
+    for end, printed in medians.groupby(medians["target_end_date"].astype(str)):
+        shown = sorted(numbers_in(row[2])[0] for row in rows if row[1].removeprefix("day ") == end)
+        # The report has three digits, or whole counts.
+        agree = len(shown) == len(printed) and np.allclose(shown, sorted(printed["value"]), 0.006, 0.5)
+        assert agree, f"for {end} the report has {shown}, and the forecast {sorted(printed['value'])}"
