@@ -22,17 +22,19 @@ class Feature:
     chance: float  # Of being drawn, where the features above allow it.
     family: str | None  # A fit has at most one of a family. A last member with a chance of 1 is the default.
     needs: tuple[str, ...]  # All of these,
+    needs_any: tuple[str, ...]  # one or more of these, if there are any,
     unless: tuple[str, ...]  # and none of these.
 
 
 FEATURES: dict[str, Feature] = {}
 
 
-def feature(chance, family=None, *, needs=(), unless=()):
+def feature(chance, family=None, *, needs=(), needs_any=(), unless=()):
     def register(build):
-        unknown = {*needs, *unless} - FEATURES.keys()
+        unknown = {*needs, *needs_any, *unless} - FEATURES.keys()
         assert not unknown, f"{build.__name__} names {unknown}, which must come above it"
-        FEATURES[build.__name__] = Feature(build.__name__, build, chance, family, tuple(needs), tuple(unless))
+        conditions = tuple(needs), tuple(needs_any), tuple(unless)
+        FEATURES[build.__name__] = Feature(build.__name__, build, chance, family, *conditions)
         return build
 
     return register
@@ -136,7 +138,7 @@ def host_vector(draft, random):
     draft.spread = Spread("beta", per_r0=0.06, generation=20, reported=0.2)
 
 
-@feature(0.2, "model")
+@feature(0.24, "model")
 def water_borne(draft, random):
     draft.fit["model"] = "water-borne"
     draft.fit["set"]["beta_i"] = 0.02
@@ -210,7 +212,7 @@ def name_groups(draft, names):
     draft.fit["groups"]["population"] = draft.populations
 
 
-@feature(0.5)
+@feature(0.45)
 def groups(draft, random):
     """Mostly two, since time grows with their number."""
     del draft.fit["population"]
@@ -229,7 +231,7 @@ def awkward_names(draft, random):
     name_groups(draft, random.choice(AWKWARD_NAMES, len(draft.populations), replace=False).tolist())
 
 
-@feature(0.35, needs=["groups"], unless=["states"])
+@feature(0.45, needs=["groups"], unless=["states"])
 def mixing(draft, random):
     """A fifth of contacts are with anyone, which makes the table reciprocal. It is in a file, or not."""
     names, people = list(draft.populations), np.array(list(draft.populations.values()))
@@ -527,7 +529,7 @@ def revised(draft, random):
     delay_reports(draft, random)
 
 
-@feature(0.25, "layout", needs=["counts"], unless=["gap"])
+@feature(0.35, "layout", needs=["counts"], unless=["gap"])
 def running_totals(draft, random):
     draft.sheet.layout = lambda rows: running_sums(summed(rows), by=[GROUP])
     draft.observed["kind"] = "cumulative"
@@ -538,14 +540,16 @@ LATE_REPORTS = ("report_dates", "editions", "revised")
 
 # Covariates' options
 
+COVARIATES = ("covariate_in_rate", "covariate_in_scale")
 
-@feature(0.5)
+
+@feature(0.5, needs_any=COVARIATES)
 def smoothed_covariates(draft, random):
     for table in draft.fit["covariates"].values():
         table["smooth"] = 14
 
 
-@feature(0.6, needs=["groups"])
+@feature(0.6, needs=["groups"], needs_any=COVARIATES)
 def covariates_by_group(draft, random):
     """The last group has no rows, and takes a constant."""
     for name, table in draft.fit["covariates"].items():

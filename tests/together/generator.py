@@ -18,8 +18,11 @@ def stream(seed: int, feature: Feature, purpose: int) -> np.random.Generator:
 
 def can_join(feature: Feature, chosen: Collection[str]) -> bool:
     """Whether it can be added to earlier features."""
-    rivals = [name for name in chosen if feature.family and FEATURES[name].family == feature.family]
-    return set(feature.needs) <= set(chosen) and set(feature.unless).isdisjoint(chosen) and not rivals
+    if feature.family and any(FEATURES[name].family == feature.family for name in chosen):
+        return False
+    if feature.needs_any and set(feature.needs_any).isdisjoint(chosen):
+        return False
+    return set(feature.needs).issubset(chosen) and set(feature.unless).isdisjoint(chosen)
 
 
 def features_of(seed: int, without: Collection[str] = ()) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-NAME_COLUMNS = {"location": str, "place": str, "series": str}  # A group may be called "60".
+NAME_COLUMNS = dict.fromkeys(["group", "location", "place", "series"], str)  # A group may be called "60".
 
 
 def table_in(source: Path | str) -> pd.DataFrame:

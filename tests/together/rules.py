@@ -63,6 +63,13 @@ def a_copied_run_forecasts_the_same(work):
     assert np.allclose(again["value"], printed["value"]), "the copy's forecast differs"
 
 
+@rule("validate")
+def validate_fits_what_it_simulated(work):
+    """Against other data, the true values would be far less likely than any draw."""
+    rows = table_in(Path("validation/ranks.csv")).query("quantity == 'log-likelihood'")
+    assert (rows["truth"] > rows["lower"]).any(), "the truth is less likely than the draws every time"
+
+
 @rule("backtest")
 def a_backtest_is_scored_against_the_data(work):
     draft = work.draft

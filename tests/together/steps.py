@@ -173,6 +173,9 @@ def scenario(work):
         assert_ordered(days[[f"{arm}_lower", arm, f"{arm}_upper"]], f"the days of the {arm}")
     averted = numbers.query("series == 'cases' and measure == 'total' and quantity == 'averted'")
     assert (averted["upper"] > 0).all(), "less transmission averts no case"
+    if work.groups:
+        listed = set(table_in(Path("scenario/groups.csv"))["group"])
+        assert listed == set(work.groups), f"the scenario is for {sorted(listed)}"
 
 
 @step
@@ -195,6 +198,7 @@ def validate(work):
 def backtest(work):
     """From one origin, early enough that the next period has all its late reports."""
     draft = work.draft
+    draft.write(Path(), draft.last_end)
     origin = min(draft.ends[-1 - len(ARRIVING)], draft.last_end - 14)
     yield [FIT, "--from", draft.moment(origin), "--every", draft.last_end, "--out", "backtest", *ONE_CORE]
     failures = table_in(Path("backtest/origins.csv"))["failure"].dropna()
@@ -212,7 +216,7 @@ def backtest(work):
 @step
 def report(work):
     page = work.run / "report.html"
-    page.unlink()
+    page.unlink(missing_ok=True)
     yield [work.run]
     words = assert_page(page)
     for group in work.groups:
