@@ -70,12 +70,14 @@ def timing_compiler():
 
 
 def place_of(trace) -> str:
-    """The innermost line of calib's own in a traceback, or else its last line."""
+    """The innermost line of calib's own in a traceback, or else that of the check which failed."""
     frames = traceback.extract_tb(trace)
     own = [frame for frame in frames if Path(frame.filename).is_relative_to(PACKAGE)]
-    if not own:
-        return f"{Path(frames[-1].filename).name}:{frames[-1].lineno}"
-    return f"{Path(own[-1].filename).relative_to(PACKAGE.parent).as_posix()}:{own[-1].lineno}"
+    if own:
+        return f"{Path(own[-1].filename).relative_to(PACKAGE.parent).as_posix()}:{own[-1].lineno}"
+    checks = [frame for frame in frames if Path(frame.filename).name in ("steps.py", "rules.py")]
+    last = (checks or frames)[-1]
+    return f"{Path(last.filename).name}:{last.lineno}"
 
 
 def place_of_caught(arguments: list, message: str) -> str:

@@ -20,3 +20,15 @@ def no_intervals(work, step, message):
     if step not in ("nowcast", "forecast", "scenario", "manuscript"):
         return False
     return bool(summary_of(work.run).get("no_standard_errors_because")) and "least" in message.lower()
+
+
+@explanation
+def one_edition(work, step, message):
+    """A file that is replaced shows its late reports only at an update, which may have failed."""
+    return step == "nowcast" and work.draft.has("revised") and len(work.runs) == 1 and "late" in message
+
+
+@explanation
+def too_few_months(work, step, message):
+    """The missing month is the only one that follows the data at the origin."""
+    return step == "backtest" and work.draft.has("monthly") and work.draft.has("gap") and "score" in message

@@ -79,7 +79,7 @@ def a_backtest_is_scored_against_the_data(work):
     counts = {(str(draft.moment(row["day"])), row.get(GROUP)): row["count"] for _, row in rows.iterrows()}
     scores = table_in(Path("backtest/scores.csv")).dropna(subset="observed")
     for _, row in scores[scores["target"].str.endswith(draft.series)].iterrows():
-        key = (str(row["target_end_date"]), row["place"] if draft.populations else None)
+        key = (str(row["target_end_date"]).removesuffix(".0"), row["place"] if draft.populations else None)
         assert row["observed"] == counts.get(key), f"{key} is {row['observed']}, not {counts.get(key)}"
 
 

@@ -173,7 +173,7 @@ def scenario(work):
         assert_ordered(days[[f"{arm}_lower", arm, f"{arm}_upper"]], f"the days of the {arm}")
     averted = numbers.query("series == 'cases' and measure == 'total' and quantity == 'averted'")
     assert (averted["upper"] > 0).all(), "less transmission averts no case"
-    if work.groups:
+    if work.groups and "cases" in work.draft.fit["observe"]:  # Levels have no totals to list.
         listed = set(table_in(Path("scenario/groups.csv"))["group"])
         assert listed == set(work.groups), f"the scenario is for {sorted(listed)}"
 
