@@ -121,6 +121,7 @@ def main() -> None:
             trials.sort(key=lambda trial: trial.seed)
             print_steps(trials)
             print_kinds(trials)
+            sys.stdout.flush()
 
     statuses = Counter(outcome.status for trial in trials for outcome in trial.outcomes.values())
     refused = statuses[REFUSAL] / (statuses.total() - statuses[SKIPPED])

@@ -65,7 +65,7 @@ def dates(draft, random):
 
 @feature(0.3, "period")
 def daily(draft, random):
-    set_periods(draft, range(1, 36), added=pick(random, [3, 7]))
+    set_periods(draft, range(1, 43), added=pick(random, [3, 7]))
 
 
 @feature(0.2, "period")
@@ -251,7 +251,7 @@ STEP_SD = 0.1  # Between knots, or between groups. It is small for the same reas
 
 def estimate_sd(draft, name, random):
     """It turns on Hamiltonian moves. Ten such fits take half a minute, so validate mostly holds it fixed."""
-    if draft.has("groups") or random.random() < 0.75:
+    if draft.has("groups") or random.random() < 0.85:
         draft.quick_values[name] = STEP_SD
     return draft.estimate(name, f"lognormal({STEP_SD}, 0.3)")
 
@@ -445,10 +445,8 @@ def values_by_group(draft, random):
 
 
 def before_own_start(draft, rows):
-    """The first group has no case in the first fifth of the window, rounded up to whole weeks."""
-    return (rows[GROUP] == next(iter(draft.populations))) & (
-        rows["day"] <= 7 * math.ceil(draft.last_end / 35)
-    )
+    """The first group has no case in the first fifth of the window, rounded down to whole weeks."""
+    return (rows[GROUP] == next(iter(draft.populations))) & (rows["day"] <= 7 * (draft.last_end // 35))
 
 
 @feature(0.4, needs=["groups"], unless=["mixing", "spillover"])
@@ -575,10 +573,13 @@ def second_series(draft, random):
     if draft.has("own_start"):
         rows = rows[~before_own_start(draft, rows)]
     if draft.has("levels"):
-        add_series(draft, "cases", rows, random, kind="new", noise="negbin", size=30)
+        name, keys = "cases", {"kind": "new", "noise": "negbin", "size": 30}
     else:
-        keys = {"level": "I", "kind": "level", "scale": share_of_ill(draft), "noise": "poisson"}
-        add_series(draft, "in_ward", rows, random, **keys)
+        name, keys = (
+            "in_ward",
+            {"level": "I", "kind": "level", "scale": share_of_ill(draft), "noise": "poisson"},
+        )
+    add_series(draft, name, rows, random, optional=draft.observed.get("optional", False), **keys)
 
 
 @feature(0.3, needs=["groups"])

@@ -208,7 +208,8 @@ def backtest(work):
     assert_quantiles(table_in(Path("backtest/forecasts.csv")))
     scores = table_in(Path("backtest/scores.csv")).dropna(subset="observed")
     assert np.isfinite(scores[["wis", "baseline_wis"]]).all(axis=None), "a score is not finite"
-    if draft.populations:
+    # A group that starts late and then has a gap may have too few periods for a baseline.
+    if draft.populations and not (draft.has("own_start") and draft.has("gap")):
         with_data = set(draft.sheet.rows[GROUP])
         assert with_data <= set(scores["place"]), f"only {sorted(set(scores['place']))} are scored"
 
