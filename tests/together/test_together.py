@@ -1,4 +1,4 @@
-"""Fits drawn from all the features, each taken through every command. benchmarks/together.py runs hundreds."""
+"""Fits drawn from all the features, taken through every command. benchmarks/together.py runs hundreds."""
 
 import pytest
 
