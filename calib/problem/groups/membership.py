@@ -9,7 +9,7 @@ from calib.base.arrays import Floats
 from calib.base.errors import Fault, located, refusal, suggest
 from calib.base.findings import Finding, note, warning
 from calib.base.names import Name
-from calib.base.words import some_of
+from calib.base.words import counted, some_of
 from calib.data.contacts import contacts_from, reciprocity_findings, rows_of
 from calib.data.groups import Choices, group_choices
 from calib.data.meaning.places import is_state, state_populations
@@ -187,19 +187,39 @@ def _starts(fit: Fit, owns: Mapping[str, FitData]) -> dict[str, float]:
     """A group whose first cases come after the earliest group's starts with them."""
     firsts = {}
     for group, own in owns.items():
-        counts = next((each.series for each in own.reports.values() if each.survey_spread is None), None)
-        first = first_cases(counts, QUIET_DAYS) if counts else None
-        if counts and first is not None:
-            firsts[group] = float((counts.begin[first] - counts.is_level - fit.clock.origin) // 1)
+        series = [each.series for each in own.reports.values() if each.survey_spread is None]
+        # A level shows only that cases had begun by its date, so earlier counts decide if there are any.
+        deciding = series if series and series[0].is_level else series[:1]
+        times = [time for time in map(_first_cases_time, deciding) if time is not None]
+        if times:
+            firsts[group] = float((min(times) - fit.clock.origin) // 1)
     earliest = max(0, min(firsts.values(), default=0))
     return {group: day for group, day in firsts.items() if day > earliest}
 
 
+def _first_cases_time(series: Series) -> float | None:
+    first = first_cases(series, QUIET_DAYS)
+    if first is None:
+        return None
+    return float(series.begin[first] - 1 if series.is_level else series.begin[first])
+
+
 def _from(reports: Reports, time: float) -> Reports:
-    series, kept = reports.series, reports.rows(reports.series.begin >= time)
-    stray = 0.0 if series.is_level else float(series.value.sum() - kept.series.value.sum())
-    if not stray:
+    """Without those from before a group starts. If they show anything, a note says so."""
+    series, is_kept = reports.series, reports.series.begin >= time
+    kept, left_out = reports.rows(is_kept), series.value[~is_kept]
+    if not left_out.any():
         return kept
-    statement = f"Stray cases before growth began ({count_text(stray)}) are taken as imported, and left out."
-    finding = note("stray cases", statement, "`own_start = false` keeps them.", count=stray)
+    remedy = "`own_start = false` keeps them."
+    if series.is_level:
+        statement = (
+            f"Levels from before this group's first cases are left out ({counted(len(left_out), 'report')})."
+        )
+        finding = note("early levels", statement, remedy, reports=len(left_out))
+    else:
+        stray = float(left_out.sum())
+        statement = (
+            f"Stray cases before growth began ({count_text(stray)}) are taken as imported, and left out."
+        )
+        finding = note("stray cases", statement, remedy, count=stray)
     return replace(kept, series=kept.series.noting(finding))

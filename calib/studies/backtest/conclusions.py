@@ -178,9 +178,10 @@ def _score_warnings(
 
 
 def _charts(scores: pd.DataFrame, split: Any) -> dict[str, Chart]:
-    charts, largest = {}, scores.groupby("place")["observed"].sum().idxmax()
-    where = f" in {largest}" if scores["place"].nunique() > 1 else ""
+    charts = {}
     for index, (target, part) in enumerate(scores.groupby("target", sort=False)):
+        largest = part.groupby("place")["observed"].sum().idxmax()
+        where = f" in {largest}" if scores["place"].nunique() > 1 else ""
         suffix = f"-{str(target).split()[-1]}" if index else ""
         charts[f"forecasts{suffix}"] = Chart(
             f"Forecasts of {target}{where}, and the reports",
