@@ -22,6 +22,7 @@ from calib.base.findings import Finding, warning
 from calib.base.progress import POLL_SECONDS
 from calib.base.voices import on_command_line, speaking
 from calib.runs.folder import RUNS
+from calib.runs.run import folder_of
 
 STATUS, STOP, LOCK, LOG = (RUNS / ".page" / name for name in ("job.json", "stop", "job.lock", "log.txt"))
 LOCK_WAIT = 5  # Seconds. The page holds the lock for a moment, whenever it looks.
@@ -146,7 +147,8 @@ def _work(job: Job) -> Job:
         if job.task == "update" and isinstance(error, InputError):
             discard(Path(job.options["data"]))  # The page's own copy of a file that was refused.
         return replace(job, error=error_finding(error))
-    news = [each for each in dict.fromkeys(warned(caught)) if str(each) not in run.warnings]
+    kept = folder_of(run).summary.shown_findings
+    news = [each for each in dict.fromkeys(warned(caught)) if each not in kept]
     return replace(job, run=str(run.path), warnings=news)
 
 

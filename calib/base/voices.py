@@ -12,6 +12,14 @@ _FLAGS = {"changes": "set", "first": "from"}
 # A list in Python, and a flag for each one.
 _REPEATED = ("groups", "parameters", "places", "populations", "ranges", "seeds")
 
+# The commands that are not the function of that name.
+_CALLS = {
+    "show": "print(run)",
+    "nowcast": "run.nowcast()",
+    "list": "calib.shipped()",
+    "data check": "calib.check_data",
+}
+
 
 @dataclass(frozen=True)
 class Option:
@@ -22,6 +30,12 @@ class Option:
     flag: str = ""  # On the command line, where one command calls it something else.
     is_key: bool = False  # Whether it is also a key of the fit file, which every reader then needs.
     is_flag: bool = True  # False for a key whose flag would be out of place in the sentence.
+    is_command: bool = False  # Whether it is no argument, but a whole command. Make one with `command`.
+
+
+def command(name: str) -> Option:
+    """Such as `calib nowcast`, which in Python is `run.nowcast()`."""
+    return Option(name, is_command=True)
 
 
 class Placeholder(str):
@@ -38,11 +52,15 @@ Phrase = str | Option | tuple[str | Option, ...]
 
 def in_python(option: Option) -> str:
     """Such as `until="2020-10-25"`."""
+    if option.is_command:
+        return f"`{_CALLS.get(option.name, f'calib.{option.name}')}`"
     return f"`{option.name}`" if option.value is None else f"`{option.name}={option.value!r}`"
 
 
 def on_command_line(option: Option) -> str:
     """Such as --until 2020-10-25."""
+    if option.is_command:
+        return f"`calib {option.name}`"
     if not option.is_flag:
         return in_python(option)
     usual = option.name[:-1] if option.name in _REPEATED else option.name

@@ -10,7 +10,7 @@ from calib.base.arrays import FAN, Floats
 from calib.base.clock import Clock
 from calib.base.findings import Finding, Quantity, warning
 from calib.base.names import Name
-from calib.posterior.covariate_gaps import held_covariates
+from calib.posterior.missing_data import groups_without_data, held_covariates
 from calib.posterior.reversion import reverted
 from calib.posterior.verdict import Verdict
 from calib.problem.fit import Fit
@@ -83,7 +83,7 @@ def project(
     for periods in wanted:
         mean, spread = found[periods.name].mean, np.abs(found[periods.name].spread)
         courses[periods.name] = course_of(fit, periods, periods.noise.sample(mean, spread, random))
-    findings = [*held_covariates(fit, horizon), *findings]
+    findings = [*groups_without_data(fit), *held_covariates(fit, horizon), *findings]
     return Projection(fit.clock, fit.horizon, courses, verdict.on(Quantity.FORECAST), tuple(findings))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from calib.base.findings import Finding, Quantity, warning
+from calib.base.voices import command
 from calib.base.words import chance, figure, listed, spread
 from calib.posterior.group_words import group_table, growing_sentence
 from calib.posterior.summary import BURDEN, LEAST_SQUARES, PRIOR, Entry, Summary
@@ -146,6 +147,9 @@ def run_text(summary: Summary, every_knot: bool = False) -> str:
         None, [headline(summary), growth_sentence(summary), rt_sentence(summary), burden_sentence(summary)]
     )
     groups = [table_text(group_table(summary).items()), ""] if summary.groups else []
+    if summary.mixing and summary.shows_rt:
+        meaning = "A group's Rt is how many one of its cases infects, in any group."
+        groups[1:1] = [f"{meaning} It is growing if its own infections are rising."]
     lines = [f"{summary.title}, {summary.start} to {summary.end}", "", table, "", *groups]
     return "\n".join([*lines, *filter(None, [growing_sentence(summary)]), *answer])
 
@@ -179,7 +183,7 @@ def whose_warnings(summaries: Iterable[tuple[str, Summary]]) -> list[Finding]:
     names: dict[str, list[str]] = {}
     for name, summary in summaries:
         names.setdefault(summary.r0_whose, []).append(name)
-    advice = "`calib show` gives the number for people."
+    advice = (command("show"), " gives the number for people.")
     return [
         warning("whose R0", f"In {listed(each)}, R0 is that{whose}.", advice, runs=each)
         for whose, each in names.items()

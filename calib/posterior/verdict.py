@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from calib.base.findings import Doubt, Finding, Quantity
+from calib.base.voices import command
 from calib.base.words import listed
 
 _R0 = (Quantity.R0,)
@@ -163,7 +164,7 @@ class Verdict:
     def caveats(self) -> list[Finding]:
         """What anything built on the run must repeat: in brief, unless it is not to be used at all."""
         return [
-            doubt.found(f"{doubt.meaning}.", "`calib show` gives the reasons.")
+            doubt.found(f"{doubt.meaning}.", (command("show"), " gives the reasons."))
             if doubt.meaning and doubt.label != NOT_CONVERGED.label
             else finding
             for doubt, finding in self._first.values()
@@ -180,7 +181,7 @@ def doubts_among(verdicts: Iterable[tuple[str, Verdict]]) -> list[Finding]:
         for doubt in verdict:
             doubts.setdefault(doubt.label, doubt)
             runs.setdefault(doubt.label, []).append(name)
-    advice = "`calib show` on a run gives the reasons."
+    advice = (command("show"), " on a run gives the reasons.")
     found = [
         doubt.found(f"{doubt.meaning}: {listed(runs[label])}.", advice, runs=runs[label])
         for label, doubt in doubts.items()

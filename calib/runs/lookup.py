@@ -10,6 +10,7 @@ from pathlib import Path
 from calib.base.errors import Fault, refusal, suggest
 from calib.base.files import Location
 from calib.base.locations import FIT_FILE, name_of, shipped_names
+from calib.base.voices import Phrase, command
 from calib.runs.folder import POSTERIOR, RECORD, REPORT, RUNS, SUMMARY, whereabouts
 from calib.runs.record import Record
 
@@ -83,7 +84,7 @@ def find(run: Location, finished: bool = True) -> Path:
     found = candidates(run)
     if not found:
         known = sorted({path.parent.parent.name for path in RUNS.glob(f"*/*/{RECORD}")})
-        advice = suggest(str(run), known) if known else "Make one with `calib fit`."
+        advice: Phrase = suggest(str(run), known) if known else ("Make one with ", command("fit"), ".")
         raise refusal(
             Fault.UNKNOWN_NAME,
             f"is neither a run folder nor a fit with runs under {RUNS}{os.sep}.",

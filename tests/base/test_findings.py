@@ -60,6 +60,9 @@ def test_a_stored_warning_is_worded_for_whoever_opens_the_run(here, no_pages, co
         in command("fit", "boarding-school", "--method", "least-squares", "--out", "a")[2]
     )
     assert any(each.endswith("Fit without `method`.") for each in calib.load("a").warnings)
+    assert "`calib show` gives the reasons." in command("forecast", "a")[2]
+    with pytest.warns(calib.TrustWarning, match=r"`print\(run\)` gives the reasons"):
+        calib.load("a").forecast(1)
 
 
 @pytest.mark.parametrize("quantity", [Quantity.R0, Quantity.RT, Quantity.FORECAST])

@@ -9,9 +9,11 @@ import calib
 from calib.base.findings import in_words, warning
 from calib.base.names import Name
 from calib.posterior.condensing import condensed
+from calib.problem.read import gather
 from calib.runs.run import folder_of
 from calib.studies.validate import study
 from tests.groups.examples import epidemic, long, sir
+from tests.posterior.checks.examples import warned
 
 pytestmark = pytest.mark.usefixtures("here", "no_pages")
 
@@ -85,3 +87,46 @@ def test_only_warnings_of_one_kind_subject_and_sense_are_merged(kinds, names, si
     said = in_words(condensed(findings))
     assert len(said) == count
     assert said[0].endswith("The like holds for Kano and Oyo.") == (count == 1)
+
+
+@pytest.mark.parametrize("group", ["a", "c"])
+def test_a_change_in_one_of_groups_that_mix_is_made_there_alone_though_they_share_the_rate(group):
+    matrix = np.array([[2, 0.5, 0.1], [0.5, 1, 0.3], [0.1, 0.3, 0.5]])
+    contacts = {name: dict(zip("abc", row, strict=True)) for name, row in zip("abc", matrix, strict=True)}
+    counts = epidemic([0.18] * 3, matrix).round()
+    fit = sir(long(counts), estimate={"beta": {"prior": "lognormal(0.18, 1e-6)"}}, mixing=contacts)
+    run = calib.fit(fit, method="least-squares", progress=False)
+    found = run.scenario({"beta": "0.7 * beta"}, start=0, weeks=1, groups=[group]).details["daily"]
+    wanted = epidemic([0.126 if name == group else 0.18 for name in "abc"], matrix).sum()
+    assert found.query("series == 'cases' and day <= 56")["scenario"].sum() == pytest.approx(wanted, rel=1e-3)
+    with pytest.raises(calib.InputError, match="names no group"):
+        run.scenario(cut=0.3, groups=[])
+
+
+def test_a_place_with_no_group_and_a_group_with_no_data_are_both_named():
+    fit = sir(long(epidemic([0.35] * 3).round(), "abd"), "abc")
+    fit["observe"]["cases"]["optional"] = True
+    run = calib.fit(fit, method="least-squares", progress=False)
+    assert warned(run.warnings, "The data also have d")
+    assert warned(run.warnings, "There are no data for c")
+    with pytest.warns(calib.TrustWarning) as caught:
+        run.forecast(1)
+    assert warned([str(each.message) for each in caught], "There are no data for c")
+
+
+def test_the_earliest_group_is_said_to_start_long_before_its_cases():
+    counts = [[0, 0, 0, 20, 40, 80, 160, 320], [0, 0, 0, 0, 0, 20, 40, 80]]
+    (finding,) = gather(sir(long(counts, "ab"), "ab")).groups.findings
+    assert str(finding).startswith("a is fitted from `start`, 21 days before")
+    assert not gather(sir(long(counts, "ab"), "ab") | {"start": 21}).groups.findings
+
+
+def test_a_group_whose_first_series_is_a_level_keeps_the_counts_that_led_up_to_it():
+    cases = np.array([[20] * 8, [0, 0, 30, 60, 90, 99, 99, 99]])
+    beds = long([[9] * 8, [0, 0, 0, 50, 60, 70, 80, 90]], "ab").rename(columns={"new cases": "ill"})
+    fit = sir(long(cases, "ab"), "ab")
+    fit["observe"] = {
+        "ill": {"level": "I", "data": beds, "kind": "level", "noise": "poisson"},
+        **fit["observe"],
+    }
+    assert gather(fit).observations[Name("cases", "b")].value.sum() == cases[1].sum()

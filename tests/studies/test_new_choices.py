@@ -6,6 +6,8 @@ import pytest
 import calib
 from calib.base.names import Name
 from calib.problem.read import gather
+from calib.runs.run import folder_of
+from calib.studies.manuscript.methods import methods_of
 from calib.studies.new.assumptions import assumptions_of
 
 DAYS = pd.date_range("2024-01-07", periods=10, freq="7D")
@@ -59,3 +61,33 @@ def test_the_treatment_of_faults_reaches_the_fit(here):
     gappy = AREAS[AREAS["LGA"] == "Owo"].drop(index=4)
     found = gather(calib.new("x", data=gappy, population=1e5, gaps="zero")).observations[Name("cases")].series
     assert found.value.tolist() == [20, 23, 26, 29, 0, 35, 38, 41, 44, 47]
+
+
+def test_a_model_with_priors_keeps_its_campaign_and_the_manuscript_says_what_the_switch_means(here, no_pages):
+    model = {
+        "format": 1,
+        "title": "A campaign",
+        "compartments": {
+            "S": {"initial": 990, "susceptible": True},
+            "I": {"initial": 10, "infected": True},
+            "R": {},
+        },
+        "parameters": {
+            "beta": {"value": 0.4, "prior": "lognormal(0.4, 0.5)"},
+            "gamma": {"value": 0.25},
+            "v": {"value": 0.01},
+        },
+        "equations": {
+            "S": "-beta*S*I/N - v*after(20)*S",
+            "I": "beta*S*I/N - gamma*I",
+            "R": "gamma*I + v*after(20)*S",
+        },
+        "observables": {"cases": {"flows": ["S_to_I"]}},
+    }
+    weeks = pd.date_range("2024-01-07", periods=6, freq="7D")
+    data = pd.DataFrame({"week ending": weeks, "new cases": [12, 30, 85, 190, 410, 700]})
+    path = calib.new("x", model=model, data=data, population=1e6)
+    assert gather(path).parameters.fixed["v"] == 0.01
+    run = calib.fit(path, method="least-squares", progress=False)
+    said = ". ".join(sentence for sentence, _ in methods_of(folder_of(run), 0, ""))
+    assert "t is in days from 2024-01-01. The function after(d) is 0 before day d" in said

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import calib
+from tests.together.commands import run_command
 from tests.together.draft import GROUP, summed
 from tests.together.features import LATE_TERMS
 from tests.together.outputs import numbers_in, section_rows, stored_name, strict_json, summary_of, table_in
@@ -96,3 +97,14 @@ def the_report_shows_the_forecast(work):
         # The report has three digits, or whole counts.
         agree = len(shown) == len(printed) and np.allclose(shown, sorted(printed["value"]), 0.006, 0.5)
         assert agree, f"for {end} the report has {shown}, and the forecast {sorted(printed['value'])}"
+
+
+@rule("scenario")
+def a_change_in_one_group_does_less_than_in_all(work):
+    flags = work.draft.flags["scenario"]
+    if "--group" not in flags:
+        return
+    at = flags.index("--group")
+    run_command("scenario", work.run, "--weeks", 4, "--out", "everywhere", *flags[:at], *flags[at + 2 :])
+    one, every = (table_in(Path(folder, "daily.csv"))["scenario"] for folder in ("scenario", "everywhere"))
+    assert not np.allclose(one, every, rtol=1e-9), "it does just what it would do in all the groups"

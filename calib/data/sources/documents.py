@@ -12,6 +12,7 @@ import pandas as pd
 
 from calib.base.errors import Fault, located, nearest, refusal, shorten
 from calib.base.locations import shipped_folder
+from calib.base.voices import Phrase, command
 from calib.data.sources import editions
 from calib.data.sources.catalogue import Entry, entries, entry_named
 from calib.data.tables import limits
@@ -79,7 +80,8 @@ def _find(source: str, base: Path) -> tuple[str, bytes, Entry | None]:
     if not os.path.exists(path):  # noqa: PTH110
         nearby = [str(Path(source).parent / name) for name in _listing(path.parent)]
         close = nearest(source, [*(entry.name for entry in entries()), *nearby])
-        advice = f"Did you mean '{close}'?" if close else "Check the path; `calib list` shows the catalogue."
+        listed_by = ("Check the path; ", command("list"), " shows the catalogue.")
+        advice: Phrase = f"Did you mean '{close}'?" if close else listed_by
         raise refusal(Fault.MISSING, "is neither a file nor a name in the catalogue.", advice, nearest=close)
     return path.name, _read(path), None
 

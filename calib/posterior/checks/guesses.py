@@ -7,14 +7,19 @@ import numpy as np
 
 from calib.base.findings import Finding, Severity, warning
 from calib.base.names import Name
-from calib.base.voices import Option
+from calib.base.voices import Option, command
 from calib.base.words import capital, spoken
 from calib.data.periods.kinds import is_contrary
 from calib.model.generation_time import keeps_own_timing
 from calib.model.hosts import immune_or_infected, kind_of, others_named, reservoir
 from calib.posterior.checks.assessment import Assessment
 from calib.posterior.checks.newest import newest_warnings, quiet_since
-from calib.posterior.covariate_gaps import broken_covariates, held_covariates, late_covariates
+from calib.posterior.missing_data import (
+    broken_covariates,
+    groups_without_data,
+    held_covariates,
+    late_covariates,
+)
 from calib.posterior.posterior import Posterior
 from calib.posterior.summary import Summary
 from calib.posterior.verdict import NO_GROWTH, NONE_IMMUNE, PLACEHOLDER
@@ -30,6 +35,7 @@ def check(found: Assessment, posterior: Posterior, summary: Summary) -> None:
     found.add(
         *_about_r0(posterior, summary),
         *_unfitted(fit),
+        *groups_without_data(fit),
         *_contrary_readings(fit),
         *(fit.groups.findings if fit.groups else ()),
         *(each.introduced("In the model's equations: ") for each in fit.model.findings),
@@ -56,9 +62,12 @@ def _about_r0(posterior: Posterior, summary: Summary) -> Iterator[Finding]:
     if fit.generation_time and fit.generation_time.is_placeholder:
         yield PLACEHOLDER.found(
             "R0's durations are placeholders, so report the growth rate and not R0.",
-            f'In the fit file, replace generation_time = "{UNKNOWN}" with a `disease` from `calib list`, or '
-            "with the mean in days.",
-            ("`calib new` takes them as ", Option("disease"), " and ", Option("generation_time"), "."),
+            (
+                f'In the fit file, replace generation_time = "{UNKNOWN}" with a `disease` from ',
+                command("list"),
+                ", or with the mean in days.",
+            ),
+            (command("new"), " takes them as ", Option("disease"), " and ", Option("generation_time"), "."),
         )
     if disease and disease.immunity and fit.model.infected and not _some_immune(posterior):
         yield NONE_IMMUNE.found(
@@ -66,7 +75,9 @@ def _about_r0(posterior: Posterior, summary: Summary) -> Iterator[Finding]:
             "this R0 is the reproduction number at the start: if 9 in 10 were immune, each case would "
             "otherwise have infected ten times as many.",
             (
-                "Give the immune in step 2 of the page, to `calib new` as ",
+                "Give the immune in step 2 of the page, to ",
+                command("new"),
+                " as ",
                 Option("immune"),
                 ", or in [initial].",
             ),

@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.base.findings import Finding, warning
 from calib.base.names import Name
+from calib.base.voices import command
 from calib.base.words import chance, spoken
 from calib.posterior.checks.dependence import of_the_infected
 from calib.posterior.reporting_interval import history, reporting_interval_of
@@ -28,7 +29,7 @@ def newest_warnings(fit: Fit) -> Iterator[Finding]:
                 f"The newest counts of {spoken(str(name))} are incomplete: by past delays, the share of the "
                 f"last period's reports that are in is {chance(share)}. The fit allows for that, unless "
                 "delays have changed.",
-                "`calib nowcast` gives what they will come to.",
+                (command("nowcast"), " gives what they will come to."),
                 share_in=share,
             ).about(name)
         elif _looks_unfinished(fit, name):

@@ -16,8 +16,8 @@ from calib.data.selection.where import value_key
 from calib.model.expression import names_in, parse_expression, symbol
 from calib.model.scaling import transmission_rates
 from calib.posterior.checks.dependence import follows_infection
-from calib.posterior.covariate_gaps import held_covariates
 from calib.posterior.forecasting.ensemble import MOST_WEEKS
+from calib.posterior.missing_data import groups_without_data, held_covariates
 from calib.posterior.posterior import Posterior
 from calib.posterior.projection import Projection, course_of, drifted, lost_draws
 from calib.posterior.reproduction import reproduction_of
@@ -144,7 +144,11 @@ def contrast(
         raise refusal(
             Fault.UNSOLVABLE, "the model cannot be solved.", "Make a smaller change.", place=Option("changes")
         )
-    findings = (*held_covariates(fit, ends[-1]), *lost_draws(float(1 - kept.mean())))
+    findings = (
+        *groups_without_data(fit),
+        *held_covariates(fit, ends[-1]),
+        *lost_draws(float(1 - kept.mean())),
+    )
 
     def arm(at: int) -> Projection:
         courses = {each.name: course_of(fit, each, found[at][each.name].mean[:, kept]) for each in wanted}
@@ -197,6 +201,8 @@ def cutting(fit: Fit, share: float) -> dict[str, str]:
 
 def _chosen(fit: Fit, groups: Sequence[str] | None) -> list[str]:
     known = {value_key(each.group): each.group for each in fit.strata if each.group}
+    if groups is not None and not listing(groups):
+        raise refusal(Fault.MISSING, "names no group.", "Name some, or leave it out.", place=Option("groups"))
     for name in [] if groups is None else map(str, listing(groups)):
         if value_key(name) not in known:
             advice = suggest(name, known.values()) if known else "It has none, so leave this out."

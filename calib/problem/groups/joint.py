@@ -22,12 +22,13 @@ class Joint(Start):
     def __init__(self, strata: Strata) -> None:
         assert strata.contacts
         self.strata = strata
-        # An estimate with an earlier value is kept apart, since that value may be a group's own.
+        # An estimate is kept apart if it has an earlier value, or is changed in a scenario: either may be
+        # one group's own.
         apart = {
             name
             for stratum in strata
             for name, each in stratum.parameters.estimates.items()
-            if each.differs_by_group or each.before is not None
+            if each.differs_by_group or each.before is not None or name in stratum.parameters.derived
         }
         self.shared = frozenset({"t", *strata.typical.parameters.estimates} - apart)
         radius = float(np.abs(np.linalg.eigvals(strata.contacts)).max())

@@ -1,6 +1,6 @@
 """Read a fit's data group by group, and settle which groups there are and when each starts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +37,10 @@ def read_groups(fit: Fit, before: Mapping[Name, Series], hindsight: bool) -> Fit
         for group in populations
     }
     are_apart = entry.mixing is None and fit.model.infected and not reservoir(fit.model)
-    starts = _starts(fit, owns) if are_apart and entry.own_start else {}
+    firsts = _first_cases(fit, owns) if are_apart and entry.own_start else {}
+    # A group whose first cases come after the earliest group's starts with them.
+    earliest = max(0, min(firsts.values(), default=0))
+    starts = {group: day for group, day in firsts.items() if day > earliest}
     reports, covariates = dict(common.reports), dict(common.covariates)
     for group, own in owns.items():
         kept = {
@@ -45,8 +48,7 @@ def read_groups(fit: Fit, before: Mapping[Name, Series], hindsight: bool) -> Fit
         }
         reports |= {name: each for name, each in kept.items() if len(each.series.value)}
         covariates |= own.covariates
-    must_be_everyone = bool(common.reports) or entry.mixing is not None
-    findings, contacts = _left_out(entry, others, must_be_everyone), None
+    findings, contacts = [*_left_out(entry, others), *_long_waits(fit, firsts, starts)], None
     if entry.mixing is not None:
         table = _contacts(fit, entry.mixing, [*populations])
         findings += reciprocity_findings(table, np.array([*populations.values()]))
@@ -54,12 +56,12 @@ def read_groups(fit: Fit, before: Mapping[Name, Series], hindsight: bool) -> Fit
     return FitData(reports, covariates, Groups(populations, starts, contacts, tuple(findings)))
 
 
-def _left_out(entry: GroupsEntry, others: list[str], must_be_everyone: bool) -> list[Finding]:
+def _left_out(entry: GroupsEntry, others: list[str]) -> list[Finding]:
     """For the `others` in the data, which are no group."""
     if others and entry.population is None:
         statement = f"The rows for {some_of(others)} are left out, since no state has such a name."
         return [warning("unknown groups", statement, "Correct any that is misspelt.", left_out=others)]
-    if others and must_be_everyone:
+    if others:
         statement = (
             f"The data also have {some_of(others)}, which [groups] does not name. They are left out, so the "
             "groups are not the whole."
@@ -183,8 +185,8 @@ def _check_total(fit: Fit, name: str, series: Series, populations: Mapping[str, 
             )
 
 
-def _starts(fit: Fit, owns: Mapping[str, FitData]) -> dict[str, float]:
-    """A group whose first cases come after the earliest group's starts with them."""
+def _first_cases(fit: Fit, owns: Mapping[str, FitData]) -> dict[str, float]:
+    """The day of each group's, in the fit's time."""
     firsts = {}
     for group, own in owns.items():
         series = [each.series for each in own.reports.values() if each.survey_spread is None]
@@ -193,8 +195,19 @@ def _starts(fit: Fit, owns: Mapping[str, FitData]) -> dict[str, float]:
         times = [time for time in map(_first_cases_time, deciding) if time is not None]
         if times:
             firsts[group] = float((min(times) - fit.clock.origin) // 1)
-    earliest = max(0, min(firsts.values(), default=0))
-    return {group: day for group, day in firsts.items() if day > earliest}
+    return firsts
+
+
+def _long_waits(fit: Fit, firsts: Mapping[str, float], starts: Mapping[str, float]) -> Iterator[Finding]:
+    """The earliest group starts with the fit, which may be long before its first cases."""
+    for group, day in firsts.items():
+        if group not in starts and day >= QUIET_DAYS:
+            statement = (
+                f"{group} is fitted from `start`, {day:g} days before its first cases, so its R0 is for a "
+                "time with none."
+            )
+            remedy = f"Move `start` to {fit.clock.typed(day)}."
+            yield warning("starts before its cases", statement, remedy, days=day).about(Name("start", group))
 
 
 def _first_cases_time(series: Series) -> float | None:

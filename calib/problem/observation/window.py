@@ -8,7 +8,7 @@ from calib.base.clock import Clock
 from calib.base.errors import Fault, InputError, refusal, warn
 from calib.base.findings import warning
 from calib.base.tomlfile import validate
-from calib.base.voices import Option, Placeholder
+from calib.base.voices import Option, Placeholder, command
 from calib.data.meaning.places import place_key
 from calib.data.options import ReadOptions
 from calib.data.reading import Settings
@@ -59,7 +59,11 @@ def read_as_before(read: Callable[[Settings], Series], before: Series | None) ->
         raise fault from None
     old, new = _shared_totals(before, fresh)
     if abs(new - old) >= SAME_SERIES * old:
-        advice = "An update reads its data as the run did. To read them another way, use `calib fit`."
+        advice = (
+            "An update reads its data as the run did. To read them another way, use ",
+            command("fit"),
+            ".",
+        )
         raise InputError(fault.finding.advising(advice))
     statement = f"The layout has changed. Before: {before.in_full}. Now: {fresh.in_full}."
     warn(warning("other layout", statement), stacklevel=2)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from calib.base.findings import Finding, warning
+from calib.base.voices import command
 from calib.base.words import counted, listed
 from calib.posterior.summary import Entry
 from calib.posterior.verdict import APPROXIMATE, NOT_CONVERGED
@@ -83,7 +84,7 @@ def _doubts(entries: Sequence[HistoryEntry]) -> Iterator[Finding]:
         yield APPROXIMATE.found(statement, runs=runs)
     if runs := [each.folder for each in usable if each.doubted]:
         statement = f"The results of {listed(runs)} are doubtful."
-        yield warning("doubtful runs", statement, "`calib show` gives the reasons.", runs=runs)
+        yield warning("doubtful runs", statement, (command("show"), " gives the reasons."), runs=runs)
 
 
 def _with_interval(entry: HistoryEntry, name: str) -> Entry | None:

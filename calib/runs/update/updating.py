@@ -10,7 +10,7 @@ from calib.base.clock import Day
 from calib.base.errors import Fault, listing, refusal, warn
 from calib.base.findings import warning
 from calib.base.progress import Progress
-from calib.base.voices import Option, Placeholder
+from calib.base.voices import Option, Placeholder, command
 from calib.data.download import download
 from calib.data.sources.catalogue import entry_named
 from calib.data.sources.editions import is_address
@@ -134,6 +134,8 @@ def _warn_if_edited(fit: Fit) -> None:
                     "before and after can be compared."
                 )
                 warn(
-                    warning("edited file", statement, "To use the edits, run `calib fit`.", file=path),
+                    warning(
+                        "edited file", statement, ("To use the edits, run ", command("fit"), "."), file=path
+                    ),
                     stacklevel=4,
                 )

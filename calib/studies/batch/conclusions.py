@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from calib.base.findings import Finding, Severity, warning
+from calib.base.voices import command
 from calib.base.words import counted, figure
 from calib.posterior.summary import Entry, Summary
 from calib.posterior.summary_words import whose_warnings
@@ -91,7 +92,7 @@ def _findings(members: Sequence[Member], name: Callable[[Member], str]) -> Itera
             yield warning("seeds disagree", statement, remedy, runs=[name(first), name(second)])
     if runs := [name(each) for each in members if not each.note and each.summary and each.summary.warnings]:
         statement = f"Of the fits with no note, {len(runs)} had lesser warnings."
-        yield warning("lesser warnings", statement, "`calib show` gives them.", runs=runs)
+        yield warning("lesser warnings", statement, (command("show"), " gives them."), runs=runs)
     yield from whose_warnings((name(each), each.summary) for each in members if each.summary)
 
 

@@ -14,7 +14,7 @@ from calib.base.errors import Fault, InputError, listing, refusal
 from calib.base.files import Location
 from calib.base.findings import Finding, warning
 from calib.base.names import Name
-from calib.base.voices import Option
+from calib.base.voices import Option, command
 from calib.base.words import figure, listed, spread
 from calib.data.series import Series, count_text, days_text
 from calib.posterior.summary import MCMC
@@ -151,7 +151,7 @@ def _unlike(run: RunFolder, first: RunFolder, how: str) -> InputError:
     return refusal(
         Fault.UNSUITED,
         f"was not fitted to the same observations as {first.path}: {how}. Their scores cannot be compared.",
-        "Fit both to the same data, dates and `every`, or compare them with `calib backtest`.",
+        ("Fit both to the same data, dates and `every`, or compare them with ", command("backtest"), "."),
         source=run.path,
     )
 
@@ -247,7 +247,7 @@ def _pareto_warnings(pointwise: pd.DataFrame) -> list[Finding]:
         f"the worst is {worst['pareto_k']:.2f}, for {worst['series']} on {when}). The fit depends so much "
         "on each that its score is unreliable, and probably too good."
     )
-    remedy = "Check those data, and settle a close ranking with `calib backtest`."
+    remedy = ("Check those data, and settle a close ranking with ", command("backtest"), ".")
     return [warning("high Pareto k", statement, remedy, runs=runs, worst=float(worst["pareto_k"]))]
 
 

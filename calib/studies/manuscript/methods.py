@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import sympy
 
 from calib.base.words import listed, spoken
+from calib.model.model import TIME
 from calib.model.notation import Text
+from calib.model.switches import After, Since
 from calib.posterior.summary import LEAST_SQUARES
 from calib.problem.generation import GENERATION_TIME
 from calib.runs.store import RunFolder
@@ -49,6 +51,7 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
         if fit.strata.typical.population:
             said += "; other people were susceptible"
         yield said, []
+    yield from _time(run)
     if fit.groups:
         how = (
             "infect one another through a table of contacts"
@@ -99,6 +102,17 @@ def _model(run: RunFolder) -> Iterator[Sentence]:
             )
         elif each.each_group:
             yield f"Each group had its own {name}", []
+
+
+def _time(run: RunFolder) -> Iterator[Sentence]:
+    """What a reader needs, to understand equations that depend on time."""
+    fit, rates = run.fit, sympy.Tuple(*(flow.rate for flow in run.fit.spec.model.flows))
+    if not rates.has(TIME):
+        return
+    yield f"In the equations, t is in days from {fit.clock.label(-fit.clock.t_at_start)}", []
+    meanings = {After: "after(d) is 0 before day d and 1 from then on", Since: "since(d) is max(0, t - d)"}
+    if used := [meaning for switch, meaning in meanings.items() if rates.has(switch)]:
+        yield f"The function {listed(used)}; in the formula for R0, t is 0", []
 
 
 def _data(run: RunFolder) -> Iterator[Sentence]:

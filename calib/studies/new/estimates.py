@@ -63,7 +63,8 @@ def estimates(model: Model, series: Series, known: Known) -> list[str]:
     advice = advise(with_stages(model.with_values(shape), disease_stages(model, known.disease)), population)
     days = known.days or advice.generation_time
     values = {name: f"{rate:g}  # From the disease." for name, rate in shape.items()}
-    values |= dict.fromkeys(advice.switched_off, "0  # Would protect people; set it if it applied.")
+    if not any(each.prior for each in model.parameters.values()):  # A model with priors means its values.
+        values |= dict.fromkeys(advice.switched_off, "0  # Would protect people; set it if it applied.")
     values |= {
         key: f'"({rate}) * population"  # Births balance deaths.' for key, rate in advice.births.items()
     }

@@ -1,13 +1,25 @@
-"""Warnings for the times at which a covariate has no data, and a value is held in their place."""
+"""Warnings for the groups and the times that have no data, where something else stands in for them."""
 
 from collections.abc import Iterator
 
 from calib.base.findings import Finding, warning
 from calib.base.names import Name
-from calib.base.words import figure
+from calib.base.words import figure, some_of
 from calib.problem.fit import Fit
 
 GRACE_DAYS = 1  # A level is read at the end of its day, so one dated `start` begins that late.
+
+
+def groups_without_data(fit: Fit) -> Iterator[Finding]:
+    """None if only totals were meant to be fitted."""
+    groups = [stratum.group for stratum in fit.strata if not stratum.observations]
+    if groups and len(groups) < len(fit.strata):
+        statement = (
+            f"There are no data for {some_of(groups)}. What is said of such a group, and its part of any "
+            "total or forecast, comes from the other groups and the priors."
+        )
+        remedy = "Add its rows, or remove it from [groups]."
+        yield warning("group without data", statement, remedy, groups=groups)
 
 
 def held_covariates(fit: Fit, until: float) -> Iterator[Finding]:
