@@ -18,6 +18,7 @@ MEMORY = LONGEST + 6 * HALF_LIFE  # Days of periods that are of any use.
 WEEKDAY_REPORTS = 50  # A weekday's own rate of reporting counts for half, once it has this many.
 BATCHED = 0.8  # If two weekdays have this share of the reports, they are entered in batches.
 WHOLESALE = 0.02  # An edition that moves older counts by this share has changed what a case is.
+NEWEST_PERIODS = 2  # Of an edition. A rise in these by the next edition is late reports, and no such change.
 MOST_ODDS = 1000.0  # Of reports to come, for each one in. It keeps a day that has none finite.
 TRIAL_DAYS, TRIAL_WEEKS = 84, 4  # The method is tried on so many past days, for the weeks up to each.
 USUAL_SD, USUAL_TRIALS = 0.4, 4  # Of the log of what is to come: what is assumed, and the trials it is worth.
@@ -76,7 +77,10 @@ class _Triangle:
         """The days before a period's first edition, and those that lead up to a wholesale revision."""
         first = self.editions[np.searchsorted(self.editions, self.ends).clip(max=len(self.editions) - 1)]
         self.seen &= self.times[:, :-1] >= first[:, None]
-        old = self.ends[:, None] < self.editions - LONGEST
+        # The periods that were newest in the edition before are not old, even if they are months.
+        held_before = np.searchsorted(self.ends, np.append(np.inf, self.editions[:-1]), side="right")
+        was_newest = np.arange(len(self.ends))[:, None] >= held_before - NEWEST_PERIODS
+        old = (self.ends[:, None] < self.editions - LONGEST) & ~was_newest
         moved = np.abs((added * old).sum(axis=0)) > WHOLESALE * (totals * old).sum(axis=0)
         self.seen &= ~np.append(moved, False)[np.searchsorted(self.editions, self.times[:, 1:])]
 

@@ -127,6 +127,18 @@ def test_a_table_of_editions_is_cut_and_learnt_from():
     ) == pytest.approx([0, 1, 0])
 
 
+def test_a_rise_in_the_last_two_months_is_late_reports_and_no_wholesale_revision():
+    def edition(months):
+        ends = pd.date_range("2024-01-31", periods=months, freq="ME")
+        return pd.DataFrame(
+            {"date": ends, "new cases": [1000] * (months - 2) + [900, 700], "as of": ends[-1]}
+        )
+
+    fit = gather(steady(pd.concat([edition(7), edition(8)])))
+    # By 56 days, August's 700 will have risen to 900, and most of the way on to 1,000.
+    assert 700 / fit.observations[Name("cases")].shares_in[-1] == pytest.approx(980, abs=10)
+
+
 def test_an_update_learns_from_revisions_and_nowcasts_the_missing_half(no_pages):
     run = calib.fit(steady(weekly(8)), progress=False)
     with pytest.raises(calib.InputError, match="no late reports"):
