@@ -15,6 +15,7 @@ from calib.app.voice import PageVoice
 from calib.base.errors import Fault, InputError, TrustWarning, refusal, shorten
 from calib.base.findings import Finding
 from calib.base.voices import Option, speaking
+from calib.base.words import people_typed
 
 Value = TypeVar("Value")
 
@@ -74,6 +75,8 @@ def alert(message: str, tone: str = "bad") -> ui.Tag | None:
 def number(text: str, option: str) -> float | None:
     """As typed in a box. None if that is empty."""
     try:
+        if option in ("population", "populations") and text.strip():
+            return people_typed(text)
         return float(re.sub(r"[, ](?=\d{3}\b)", "", text).strip().removesuffix("%")) if text.strip() else None
     except ValueError:
         statement = f"'{shorten(text)}' is not a number."

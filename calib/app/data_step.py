@@ -139,6 +139,7 @@ def _described(series: Series) -> ui.TagList:
                 as_png(plot_series(series), dpi=PLOT_DPI), f"The series as it was read: {series.description}"
             )
         ),
+        ui.p(f"{series.account}."),
         ui.h2("Faults, and what was done about them"),
         ui.tags.ul(*map(ui.tags.li, faults)),
         ui.tags.details(ui.tags.summary("Every fault"), ui.tags.ul(*every))

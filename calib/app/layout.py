@@ -30,6 +30,19 @@ READING: dict[str, tuple[str, Mapping[str, str]]] = {
     "report_date_column": ("Column of the dates when counts became known", {}),
     "reports": ("Rows with the same date", {"add": "Add them", "latest": "Take the latest"}),
     "line_list": ("Each row is", {"true": "One case", "false": "A count"}),
+    "definition": (
+        "A case is",
+        {
+            "confirmed": "Confirmed",
+            "probable": "Confirmed or probable",
+            "suspected": "Anyone not ruled out",
+            "all": "Every row",
+        },
+    ),
+    "repeats": ("Rows with the same id", {"merge": "Are one case", "keep": "Are different cases"}),
+    "undated": ("A case with no date", {"estimate": "Date it from its report", "exclude": "Leave it out"}),
+    "odd_dates": ("Dates that look wrong", {"keep": "Are right", "swap": "Have day and month swapped"}),
+    "share_out": ("Cases with no place", {"place": "Share them among the places"}),
     "measure": ("What is counted", {"cases": "Cases", "deaths": "Deaths"}),
     "totals": ("Rows of totals", {"read": "Read them", "ignore": "Ignore them"}),
     "gaps": (

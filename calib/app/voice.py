@@ -71,4 +71,5 @@ def _choice(control: Control, value: object) -> str:
         joint = " is " if control.id == "where" else " = "
         pairs = ((name, each) for name, values in value.items() for each in listing(values))
         return " and ".join(f"“{name}{joint}{each}”" for name, each in pairs)
-    return f"“{control.choices.get(str(value), value)}”"
+    keys = (str(each).lower() if isinstance(each, bool) else str(each) for each in listing(value))
+    return " and ".join(f"“{control.choices.get(key, key)}”" for key in keys)

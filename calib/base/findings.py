@@ -76,6 +76,10 @@ class Finding:
         return f"{where}: {self.message}" if where else self.message
 
     @property
+    def is_warning(self) -> bool:
+        return self.severity == Severity.WARNING
+
+    @property
     def options(self) -> list[Option]:
         """Those that it concerns or that would mend it, in the order in which it names them."""
         phrases = (self.place or "", self.statement, *self.remedies)

@@ -67,6 +67,8 @@ def on_command_line(option: Option) -> str:
     flag = "--" + (option.flag or _FLAGS.get(option.name, usual)).replace("_", "-")
     if option.value is None:
         return f"`{option.name}` ({flag})" if option.is_key else flag
+    if isinstance(option.value, bool):
+        return flag if option.value else f"--no-{flag[2:]}"
     return " ".join(f"{flag} {quoted(each)}" for each in _typed(option.value))
 
 

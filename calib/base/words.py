@@ -1,6 +1,7 @@
 """Numbers and lists, written as people write them."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 
@@ -12,6 +13,12 @@ def figure(value: float | None) -> str:
     if 100 <= abs(rounded) < 1e12:
         return f"{rounded:,.0f}"
     return "0" if rounded == 0 else f"{value:#.3g}"
+
+
+def people_typed(text: str) -> float:
+    """A number of people. They are whole, so the point of 300.000 parts thousands, as a comma does."""
+    is_grouped = re.fullmatch(r"\s*[1-9]\d{0,2}([.,'’\s]\d{3})+\s*", text)
+    return float(re.sub(r"\D", "", text) if is_grouped else re.sub(r"[, ](?=\d{3}\b)", "", text))
 
 
 def spread(lower: float, median: float, upper: float, *, whole: bool = False, unit: str = "") -> str:

@@ -77,11 +77,16 @@ def show_run(run: "Run", every_knot: bool = False, as_json: bool = False) -> Non
         say(update_text(summary.update, summary) + "\n")
     say(json.dumps(run.summary, indent=1) if as_json else run_text(summary, every_knot))
     if summary.groups:
+        for name, account in summary.rows.items():
+            note(f"Data for {name}, in all groups: {account}.")
         notes = sum(len(used.findings) for used in summary.data.values())
         note(f"The report says how each group's data were read, and has {counted(notes, 'note')} on them.")
     for name, used in {} if summary.groups else summary.data.items():
         note(f"Data for {name}: {used.reading or f'{used.source}; {used.periods:,} reports'}.")
-        for line in in_brief(used.findings):
+        if name in summary.rows:
+            note(f"Its file has {summary.rows[name]}.")
+        # The warnings among them are printed with the rest, except by runs that kept no account.
+        for line in in_brief([each for each in used.findings if not (each.is_warning and summary.rows)]):
             note(f"Note on {name}: {line}")
     warn(run.warnings)
     if latest := folder.latest_update:

@@ -53,23 +53,20 @@ def read_or_check(
     dated_by: reading_flags.DatedBy = None,
     weeks: reading_flags.Weeks = None,
     decimal: reading_flags.Decimal = None,
-    gaps: Annotated[
-        str | None, reading_flags.setting("HOW", "auto, merge, missing or zero.", reading_flags.FAULTS)
-    ] = None,
-    zeros: Annotated[str | None, reading_flags.setting("HOW", "merge or keep.", reading_flags.FAULTS)] = None,
-    backlogs: Annotated[
-        str | None, reading_flags.setting("HOW", "keep, merge or exclude.", reading_flags.FAULTS)
-    ] = None,
-    falls: Annotated[
-        str | None, reading_flags.setting("HOW", "merge, exclude or refuse.", reading_flags.FAULTS)
-    ] = None,
-    unfinished: Annotated[
-        str | None, reading_flags.setting("HOW", "exclude or keep.", reading_flags.FAULTS)
-    ] = None,
-    exclude: Annotated[
-        list[str] | None,
-        reading_flags.setting("DAYS", "Leave out 2020-08-04 or 2020-08-01..2020-08-07. May be repeated."),
-    ] = None,
+    definition: reading_flags.Definition = None,
+    repeats: reading_flags.Repeats = None,
+    undated: reading_flags.Undated = None,
+    share_out: reading_flags.ShareOut = None,
+    gaps: reading_flags.Gaps = None,
+    zeros: reading_flags.Zeros = None,
+    backlogs: reading_flags.Backlogs = None,
+    falls: reading_flags.Falls = None,
+    unfinished: reading_flags.Unfinished = None,
+    odd_dates: reading_flags.OddDates = None,
+    exclude: reading_flags.Exclude = None,
+    rows: Annotated[
+        bool, typer.Option("--rows", help="Print the rows that were left out or completed, with the reasons.")
+    ] = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the reading, the faults and the series as JSON.")
     ] = False,
@@ -77,7 +74,8 @@ def read_or_check(
         Path | None, reading_flags.setting("FILE", "Draw the series and its faults: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
-    from calib.data.api import series_from
+    from calib.data.api import rows_frame, series_from
+    from calib.data.csvtext import to_csv
     from calib.data.options import ReadOptions
 
     series = series_from(files, {key: context.params[key] for key in ReadOptions.model_fields})
@@ -86,7 +84,10 @@ def read_or_check(
         from calib.render.style import save
 
         _say(f"Plot: {save(plot_series(series), plot)}", err=True)
-    if as_json:
+    if rows:
+        sys.stdout.write(to_csv(rows_frame(files, series)))
+        _say(f"{series.account}.", err=True)
+    elif as_json:
         _print_json(series)
     elif context.command.name == "read":
         _print_series(series)
@@ -100,8 +101,10 @@ def _print_series(series: "Series") -> None:
 
     sys.stdout.write(to_csv(series.to_frame()))
     _say(f"Read {series.in_full}.", err=True)
-    for line in in_brief(series.findings):
-        _say(f"Note: {line}", err=True)
+    _say(_account(series), err=True)
+    for label, are_warnings in (("Note", False), ("Warning", True)):
+        for line in in_brief([each for each in series.findings if each.is_warning == are_warnings]):
+            _say(f"{label}: {line}", err=True)
     if len(series.findings) > len(in_brief(series.findings)):
         _say("`calib data check` lists them all.", err=True)
 
@@ -110,6 +113,7 @@ def _print_check(series: "Series") -> None:
     read = series.reading
     assert read is not None
     _say(f"Read {series.in_full}.")
+    _say(_account(series))
     _print_table([(each.about, f"{each.value}, because {each.evidence}.") for each in read.choices])
     if read.other_columns:
         _say(f"Not read: {', '.join(map(repr, read.other_columns))}. --column chooses another.")
@@ -118,6 +122,12 @@ def _print_check(series: "Series") -> None:
     else:
         _say("")
         _say(f"No faults found in {read.column}. Check above that it is what you meant to read.")
+
+
+def _account(series: "Series") -> str:
+    account = series.account
+    assert account is not None
+    return f"{account}.{' --rows lists them.' if account.left_out or account.estimated else ''}"
 
 
 def _print_table(rows: list[tuple[str, str]]) -> None:

@@ -1,6 +1,5 @@
 """The arguments and flags that several commands share."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import typer
 
 from calib.base.errors import Fault, refusal, shorten
 from calib.base.voices import Option
+from calib.base.words import people_typed
 
 
 def flag(metavar: str | None, about: str, *names: str, **more: Any) -> Any:
@@ -33,7 +33,7 @@ Place = Annotated[str | None, flag("NAME", "Another place. A state brings its po
 
 def people(text: str) -> float:
     try:
-        return float(re.sub(r"[, ](?=\d{3}\b)", "", text))
+        return people_typed(text)
     except ValueError:
         raise refusal(
             Fault.MALFORMED,
@@ -111,7 +111,7 @@ def population_of_place(text: str) -> tuple[str, float]:
     place, _, count = text.rpartition("=")
     try:
         if place.strip():
-            return place.strip(), float(count)
+            return place.strip(), people_typed(count)
     except ValueError:
         pass
     raise refusal(

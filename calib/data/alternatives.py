@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.base.errors import InputError
+from calib.data.meaning.classes import CaseClass, class_of
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.options import ReadOptions
@@ -24,7 +25,8 @@ def alternatives(source: Source, options: ReadOptions) -> dict[str, list[str]]:
             if column.heading.role in TIME_ROLES or column.mostly(looks_like_date):
                 found["date_column"].append(column.name)
                 continue
-            if is_numeric := column.mostly(looks_like_number):
+            is_numeric = column.mostly(looks_like_number)
+            if is_numeric or column.mostly(lambda text: class_of(text) > CaseClass.UNTESTED):
                 found["column"].append(column.name)
             if 1 < len(column.texts) <= (2 if is_numeric else MOST_VALUES):
                 found["where"] += [

@@ -26,7 +26,7 @@ class Arrivals:
     @staticmethod
     def of(end: Floats, known: Floats, added: Floats, by_edition: bool, all_known: Floats) -> "Arrivals":
         """`all_known` has the report dates of the whole file, since a quiet place has none of the latest."""
-        as_of = _last_report(np.sort(all_known[np.isfinite(all_known)]))
+        as_of = last_report(all_known)
         known = np.where(known <= as_of, known, np.nan)
         # Where the newest rows have no report date, their events show how far the data go.
         beyond = np.unique(end[np.isnan(known) & (added > 0) & (end > as_of)])
@@ -83,8 +83,9 @@ def _spacing(times: Floats) -> float:
     return float(np.median(gaps)) if len(gaps) else np.inf
 
 
-def _last_report(known: Floats) -> float:
-    """Of these sorted times, less a few that lie so far beyond the rest that they were mistyped."""
+def last_report(known: Floats) -> float:
+    """Of these times, less a few that lie so far beyond the rest that they were mistyped."""
+    known = np.sort(known[np.isfinite(known)])
     times, usual = np.unique(known), _spacing(known)
     gaps, reached = np.diff(times), np.searchsorted(known, times[:-1], side="right")
     before, after = reached - np.searchsorted(known, times[:-1] - gaps, side="right"), len(known) - reached

@@ -104,8 +104,8 @@ def download(
 
 def _why_not_data(content: bytes) -> str | None:
     """Servers and hotel networks send error pages with the status of success."""
+    from calib.data.layout.dating import date_columns
     from calib.data.options import ReadOptions
-    from calib.data.selection.dating import date_columns
     from calib.data.tables.formats import sheets_in
     from calib.data.tables.reshape import dates_down
     from calib.data.tables.table import TIME_ROLES

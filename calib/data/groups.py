@@ -7,7 +7,7 @@ from typing import Any
 from calib.base.errors import Fault, refusal
 from calib.base.words import listed
 from calib.data.meaning.places import is_total, is_unassigned
-from calib.data.options import ReadOptions
+from calib.data.options import PLACE, ReadOptions
 from calib.data.read import Source, places_in, sheets_of
 from calib.data.selection.where import value_key
 
@@ -28,8 +28,12 @@ def group_choices(
         rest = (text for text in texts if value_key(text) not in by_key)
         return [*dict.fromkeys(text for text in rest if not (is_total(text) or is_unassigned(text)))]
 
+    def sharing(heading: str | None) -> dict[str, Any]:
+        """A case in no group must still count towards the whole."""
+        return {"share_out": heading} if options.share_out is None else {}
+
     asked = next((each for key, each in options.where.items() if key.lower() == str(column).lower()), ())
-    if stated := among([options.place or "", options.sheet or "", *options.column, *asked]):
+    if stated := among([options.place or "", *options.sheet, *options.column, *asked]):
         if 1 < len(stated) < len(groups):
             raise refusal(
                 Fault.CONFLICT,
@@ -44,12 +48,14 @@ def group_choices(
         texts = [text.strip() for each in named for text in each.texts]
         wheres = {name: {**options.where, column: (text,)} for name, text in among(texts).items()}
         if wheres or others(texts):
-            return {name: {"where": where} for name, where in wheres.items()}, others(texts)
+            return {name: {"where": where, **sharing(column)} for name, where in wheres.items()}, others(
+                texts
+            )
     places = [] if options.place else places_in(source, options, base)
     if found := among(places):
-        return {name: {"place": text} for name, text in found.items()}, others(places)
+        return {name: {"place": text, **sharing(PLACE)} for name, text in found.items()}, others(places)
     if found := among(each.name for sheet in sheets for each in sheet.table.columns):
         return {name: {"column": (text,)} for name, text in found.items()}, []
     if found := among(sheet.name for sheet in sheets):
-        return {name: {"sheet": text} for name, text in found.items()}, []
+        return {name: {"sheet": (text,)} for name, text in found.items()}, []
     return None

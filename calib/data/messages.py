@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from enum import StrEnum
+from typing import Any
 
 from calib.base.errors import InputError
 from calib.base.voices import Option
@@ -19,6 +20,8 @@ class DataFault(StrEnum):
     WHICH_COLUMN = "which column"
     WHICH_PLACE = "which place"
     WHICH_ROWS = "which rows"  # Those of one date may be groups, repeats, editions, cases or a total.
+    WHICH_CASES = "which cases"  # Of a line list's classes or diseases.
+    ODD_DATES = "odd dates"  # They may be mistyped or swapped, or right.
     WHICH_DATES = "which dates"  # Of several columns.
     WHICH_DATE_ORDER = "which date order"
     WHICH_DECIMAL_MARK = "which decimal mark"
@@ -55,16 +58,18 @@ def separated(parts: Iterable[str | Option], separator: str) -> Parts:
     return tuple(each for part in parts for each in (separator, part))[1:]
 
 
-def choose_with(name: str, values: Iterable[str]) -> Parts:
-    """A sentence with what to type for each of the candidates."""
-    choices = [Option(name, value) for value in values]
-    return (
-        "Choose with ",
-        bare_key(name),
-        ": ",
-        *separated(choices, " or " if len(choices) == 2 else ", "),
-        ".",
-    )
+def answer(when: str = "", **settings: Any) -> dict[str, Any]:
+    """Settings that may get past a refusal. List them as its `answers`, and `advice.py` tries and words them.
+
+    `when` is such as "If each row is one case". A setting of None is to be left out.
+    """
+    return {"settings": settings, "when": when}
+
+
+def choosing(name: str, values: Iterable[str]) -> dict[str, Any]:
+    """The evidence for a question whose answer is one of these values of one setting."""
+    choices = list(values)
+    return {"choices": choices, "answers": [answer(**{name: value}) for value in choices]}
 
 
 def changed_by(name: str) -> Parts:

@@ -61,7 +61,7 @@ def _as_names(given: object) -> tuple[str, ...]:
             Fault.MALFORMED, f"should be a heading or a list of headings, not {shorten(repr(given))}."
         )
     if len(set(names)) < len(names):
-        raise refusal(Fault.CONFLICT, "names one column twice.", "Give each once.", columns=names)
+        raise refusal(Fault.CONFLICT, "names one column or sheet twice.", "Give each once.", columns=names)
     return tuple(str(name) for name in names if name != "")
 
 
@@ -90,6 +90,8 @@ def _as_conditions(given: object) -> dict[str, tuple[str, ...]]:
     return conditions
 
 
+PLACE = "place"  # As a value of `share_out`, the column of places, whatever its heading.
+
 Name = Annotated[str | None, BeforeValidator(_as_name)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 
@@ -105,11 +107,16 @@ class ReadOptions(Table):
     kind: Kind | None = None
     totals: Literal["read", "ignore"] | None = None
     line_list: bool | None = None
-    sheet: Name = None
+    definition: Literal["confirmed", "probable", "suspected", "all"] | None = None
+    repeats: Literal["auto", "merge", "keep"] = "auto"
+    undated: Literal["auto", "estimate", "exclude"] = "auto"
+    share_out: Name = None
+    sheet: Names = ()
     date_column: Names = ()
     report_date_column: Name = None
     reports: Literal["add", "latest"] | None = None
     date_format: str | None = None
+    odd_dates: Literal["auto", "keep", "swap"] = "auto"
     dated_by: Literal["start", "end"] | None = None
     weeks: Literal["iso", "cdc"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -118,12 +125,12 @@ class ReadOptions(Table):
     zeros: Literal["merge", "keep"] = "merge"
     backlogs: Literal["keep", "merge", "exclude"] = "keep"
     falls: Literal["merge", "exclude", "refuse"] = "merge"
-    unfinished: Literal["exclude", "keep"] = "exclude"
+    unfinished: Literal["auto", "exclude", "keep"] = "auto"
 
     def given(self) -> Settings:
         """The reading keys that differ from their defaults, as a fit file would have them."""
         given = self.model_dump(mode="json", include=set(ReadOptions.model_fields), exclude_defaults=True)
-        for name in {"column", "date_column"} & set(given):
+        for name in {"column", "date_column", "sheet"} & set(given):
             given[name] = one_or_list(given[name])
         if self.where:
             given["where"] = {heading: one_or_list(values) for heading, values in given["where"].items()}

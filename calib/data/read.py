@@ -1,16 +1,20 @@
 """Read one series from users' files: sources to tables, to reports, to periods with their faults treated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from calib.base.errors import Fault, InputError, located, question, refusal, shorten, suggest
-from calib.data.meaning.headings import measures_named
-from calib.data.meaning.places import NIGER_REPUBLIC, NIGERIA, words_of
-from calib.data.messages import DataFault, choose_with, key, lacks_series
+from calib.base.errors import Fault, InputError, located, refusal
+from calib.base.tomlfile import validate
+from calib.data.advice import advised, combined
+from calib.data.extract import places_of
+from calib.data.ledger import Fate
+from calib.data.losses import with_losses
+from calib.data.meaning.places import NIGER_REPUBLIC, NIGERIA
+from calib.data.messages import DataFault, lacks_series
 from calib.data.options import ReadOptions
 from calib.data.periods.choices import pinned_settings, reading_of
 from calib.data.periods.counts import as_series, with_spans
@@ -18,9 +22,9 @@ from calib.data.periods.faults import treated
 from calib.data.periods.joining import joined
 from calib.data.periods.reported import with_arrivals
 from calib.data.periods.reports import Reports
-from calib.data.reading import STATED, Choice
-from calib.data.selection.extract import Origin, extract, places_of
+from calib.data.reading import Settings
 from calib.data.series import Series, day_number, days_text
+from calib.data.sheets import chosen_sheets, reports_in
 from calib.data.sources.catalogue import entry_named
 from calib.data.sources.documents import Document, OneSource, open_source
 from calib.data.tables.formats import Sheet
@@ -39,18 +43,63 @@ def read_series(
     default_measure: str | None = None,
     default_level: bool | None = None,
     signed: bool = False,
+    advise: bool = True,
 ) -> Series:
     """The series in a catalogue source, a file (from `base`), a DataFrame, or a list of them.
 
     Of a list, those that hold the place and measure are joined end to end. Reports that end after
     the time `until`, or that were made after `known_by`, are cut before faults are looked for.
     `default_measure` and `default_level` come from the model's observable, and settle what `options` and
-    the file leave open. `signed` values may be below zero, and are then no fault.
+    the file leave open. `signed` values may be below zero, and are then no fault. Without `advise`, a
+    refusal does not try its answers, which saves time where it will not be shown.
     """
-    pieces, checksums, absent = [], [], []
-    for document in _documents(source, base):
+    documents = documents_of(source, base)
+
+    def read(given: ReadOptions) -> Series:
+        return _series(documents, given, until, known_by, default_measure, default_level, signed)
+
+    try:
+        return read(options)
+    except InputError as error:
+        if not advise:
+            raise
+        raise _with_advice(error, read, options, documents) from None
+
+
+def _with_advice(
+    error: InputError, read: Callable[[ReadOptions], Series], options: ReadOptions, documents: list[Document]
+) -> InputError:
+    given = options.given()
+
+    def attempt(more: Settings) -> str:
+        settings = {key: value for key, value in combined(given, more).items() if value is not None}
+        series = read(validate(settings, ReadOptions, None))
+        if "date_column" in more or "date_format" in more or "odd_dates" in more:
+            return f"{series.amount}, {series.days}"
+        return series.amount
+
+    cells = sum(
+        len(sheet.table) * len(sheet.table.columns)
+        for each in documents
+        for sheet in each.sheets
+        if sheet.is_loaded
+    )
+    return advised(error, attempt, cells, given)
+
+
+def _series(
+    documents: list[Document],
+    options: ReadOptions,
+    until: float | None,
+    known_by: float | None,
+    default_measure: str | None,
+    default_level: bool | None,
+    signed: bool,
+) -> Series:
+    pieces, checksums, absent = list[Reports](), [], []
+    for document in documents:
         try:
-            pieces.append(_reports_in(document, options, default_measure, default_level))
+            pieces += reports_in(document, options, default_measure, default_level)
             checksums.append((document.label, document.sha256))
         except InputError as error:
             if error.kind != DataFault.NOT_HERE:
@@ -77,13 +126,14 @@ def read_series(
     if given.arrivals and kind == "new":
         series = with_arrivals(series, given.arrivals.dated_as(given.end, spanned.end), options)
     settings = pinned_settings(reports, pieces, options, default_measure, others_lack_it=bool(absent))
+    series = with_losses(series)
     return replace(
         series,
         findings=tuple(sorted(series.findings, key=lambda f: -np.inf if f.begin is None else f.begin)),
         checksums=tuple(checksums),
         place=reports.place,
         is_country=reports.is_country or reports.place in (NIGERIA, NIGER_REPUBLIC),
-        keep_unfinished=options.unfinished == "keep",
+        keep_unfinished=options.unfinished != "exclude",
         reading=reading_of(reports, kind, options, settings),
     )
 
@@ -117,14 +167,14 @@ def places_in(source: Source, options: ReadOptions = _DEFAULTS, base: Path = Pat
 def headed_places_in(source: Source, options: ReadOptions, base: Path = Path()) -> dict[str, str]:
     """As `places_in`, each with the heading of its column."""
     places: dict[str, str] = {}
-    for document in _documents(source, base):
-        sheets = _chosen_sheets(document, options)
+    for document in documents_of(source, base):
+        sheets = chosen_sheets(document, options)
         for sheet in sheets:
             try:
                 places |= places_of(sheet.table, options)
             except InputError as error:
                 if len(sheets) == 1 or not lacks_series(error):
-                    raise error.at(document.label) from None
+                    raise advised(error.at(document.label)) from None
         if not places and document.entry and document.entry.place:
             places[document.entry.place] = ""
     return places
@@ -133,8 +183,8 @@ def headed_places_in(source: Source, options: ReadOptions, base: Path = Path()) 
 def sheets_of(source: Source, options: ReadOptions, base: Path) -> list[Sheet]:
     """Those that hold a table."""
     sheets = []
-    for document in _documents(source, base):
-        for sheet in _chosen_sheets(document, options):
+    for document in documents_of(source, base):
+        for sheet in chosen_sheets(document, options):
             try:
                 if sheet.table.columns:
                     sheets.append(sheet)
@@ -144,68 +194,11 @@ def sheets_of(source: Source, options: ReadOptions, base: Path) -> list[Sheet]:
     return sheets
 
 
-def _documents(source: Source, base: Path) -> list[Document]:
+def documents_of(source: Source, base: Path) -> list[Document]:
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise refusal(Fault.MISSING, "is an empty list.", "Name at least one file.", place="data")
     return [open_source(one, base) for one in sources]
-
-
-def _chosen_sheets(document: Document, options: ReadOptions) -> list[Sheet]:
-    names = [sheet.name for sheet in document.sheets]
-    if options.sheet is None or names == [""]:
-        return document.sheets
-    for spelling in (str, words_of, lambda name: words_of(Path(name).stem)):
-        if found := [sheet for sheet in document.sheets if spelling(sheet.name) == spelling(options.sheet)]:
-            return found
-    raise refusal(
-        Fault.UNKNOWN_NAME,
-        f"has no sheet '{shorten(options.sheet)}'.",
-        suggest(options.sheet, names),
-        source=document.label,
-        name=options.sheet,
-        choices=names,
-    )
-
-
-def _reports_in(
-    document: Document, options: ReadOptions, default_measure: str | None, default_level: bool | None
-) -> Reports:
-    """From the one sheet that holds the series."""
-    sheets = _chosen_sheets(document, options)
-    found: dict[str, Reports] = {}
-    absent = []
-    for sheet in sheets:
-        label = f"{document.label} [{shorten(sheet.name)}]" if len(document.sheets) > 1 else document.label
-        # A sheet's own name outranks its file's: "Deaths" in cases.xlsx.
-        name = sheet.name if measures_named(sheet.name) else f"{document.name} {sheet.name}"
-        entry = document.entry
-        origin = Origin(label, name, entry.measure, entry.place) if entry else Origin(label, name)
-        try:
-            found[sheet.name] = extract(sheet.table, origin, options, default_measure, default_level)
-        except InputError as error:
-            if lacks_series(error):
-                absent.append(error.at(label))
-                continue
-            remedies = [("To read another sheet, set ", key("sheet"), ".")] if len(sheets) > 1 else []
-            raise InputError(error.finding.advising(*remedies), label) from None
-    if not found:
-        raise max(absent, key=lambda error: error.kind == DataFault.NOT_HERE)
-    series = {name: reports for name, reports in found.items() if len(reports.end) > 1} or found
-    if len(series) > 1:
-        names = ", ".join(f"'{shorten(name)}'" for name in series)
-        raise question(
-            DataFault.WHICH_SHEET,
-            f"has several sheets that could be meant: {names}.",
-            choose_with("sheet", series),
-            source=document.label,
-            choices=list(series),
-        )
-    ((name, reports),) = series.items()
-    if len(document.sheets) == 1:
-        return reports
-    evidence = STATED if options.sheet else "no other holds the series"
-    return reports.choosing(Choice("sheet", f"'{shorten(name)}'", evidence, {"sheet": name}))
 
 
 def _cut(reports: Reports, until: float | None, spare: int = 0) -> Reports:
@@ -222,4 +215,4 @@ def _cut(reports: Reports, until: float | None, spare: int = 0) -> Reports:
         )
     kept[:spare] = True
     findings = tuple(f for f in reports.findings if f.begin is None or f.begin < until)
-    return replace(reports.take(kept), findings=findings)
+    return replace(reports.keeping(kept, Fate.OUTSIDE), findings=findings)

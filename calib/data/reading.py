@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 Kind = Literal["new", "cumulative", "level"]
-Topic = Literal["sheet", "column", "place", "rows", "numbers", "dates", "periods", "kind"]
+Topic = Literal["sheet", "column", "place", "cases", "rows", "numbers", "dates", "periods", "kind"]
 Settings: TypeAlias = dict[str, Any]
 """Keys of `ReadOptions`, with values that TOML and JSON can hold."""
 

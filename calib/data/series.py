@@ -11,6 +11,7 @@ import numpy as np
 from calib.base.arrays import Bools, Floats, Ints
 from calib.base.findings import Finding, Severity, note
 from calib.data.arrivals import Arrivals
+from calib.data.ledger import Account, Fate, Ledger
 from calib.data.reading import KIND_NAMES, Reading
 
 if TYPE_CHECKING:
@@ -90,6 +91,8 @@ class Series:
     """Which columns and rows were read, and why. None if the series was stored by calib 1.0."""
     arrivals: Arrivals | None = None
     """When the counts became known, if report dates or earlier editions show it."""
+    ledger: Ledger | None = None
+    """What became of each row of the file. A fit keeps only the `account` of it."""
 
     @staticmethod
     def from_dict(stored: dict[str, Any]) -> "Series":
@@ -106,9 +109,19 @@ class Series:
         return Series(**stored | rebuilt)
 
     @property
-    def is_by_onset(self) -> bool:
-        # As far as the headings say.
-        return self.reading is not None and "onset" in str([*self.reading.settings.values()]).lower()
+    def balanced(self) -> Ledger | None:
+        """The ledger, in which no row counts unless one of the periods holds it."""
+        if self.ledger is None:
+            return None
+        in_none = np.ones(len(self.ledger.fates), dtype=bool)
+        in_none[self.ledger.within(self.begin, self.end)] = False
+        return self.ledger.entering(Fate.UNEXPLAINED, in_none)
+
+    @property
+    def account(self) -> Account | None:
+        """The rows that were read, counted and left out."""
+        ledger = self.balanced
+        return ledger.account(None if self.is_level else float(self.value.sum())) if ledger else None
 
     @property
     def description(self) -> str:
@@ -142,14 +155,19 @@ class Series:
             usual = (spans >= shortest) & (spans <= longest)
             if 2 * usual.sum() > len(spans):
                 frequency = f", {name}" if usual.all() else f", mostly {name}"
-        days = days_text(min(self.begin[0], self.end[0] - 1), self.end[-1], self.dated)
         noun = ("level" if self.is_level else "period") + ("s" if size > 1 else "")
-        amount = (
-            f"highest {count_text(self.value.max())}"
-            if self.is_level
-            else f"total {count_text(self.value.sum())}"
-        )
-        return f"{size:,} {noun}{frequency}, {'from' if ' to ' in days else 'on'} {days}, {amount}"
+        return f"{size:,} {noun}{frequency}, {self.days}, {self.amount}"
+
+    @property
+    def days(self) -> str:
+        days = days_text(min(self.begin[0], self.end[0] - 1), self.end[-1], self.dated)
+        return f"{'from' if ' to ' in days else 'on'} {days}"
+
+    @property
+    def amount(self) -> str:
+        if self.is_level:
+            return f"highest {count_text(self.value.max())}"
+        return f"total {count_text(self.value.sum())}"
 
     def to_frame(self) -> "pd.DataFrame":
         """Columns `start`, `end` and `count`. Both days are inside the period."""
@@ -170,10 +188,10 @@ class Series:
         straddling = ~inside & (self.end > begin) & (self.begin < end)
         findings = [finding for finding in self.findings if finding.touches(begin, end)]
         findings += [
-            self._left_out(index, "straddling period", "lies partly outside the dates asked for")
+            self.left_out(index, "straddling period", "lies partly outside the dates asked for")
             for index in np.flatnonzero(straddling).tolist()
         ]
-        return replace(self.rows(inside), findings=tuple(findings))
+        return replace(self.keeping(inside, Fate.OUTSIDE), findings=tuple(findings))
 
     def summed(self, every: int, origin: float) -> "Series":
         """Counts summed into periods of `every` days from `origin`, or the last level in each.
@@ -185,13 +203,13 @@ class Series:
             return self
         if self.is_level:
             period = np.ceil((self.end - origin) / every)
-            return self.rows(np.append(period[1:] != period[:-1], True))
+            return self.keeping(np.append(period[1:] != period[:-1], True), Fate.BETWEEN)
         sums = self.merged(self._first_of_each_period(every, origin))
         unfinished = sums.end[-1] - sums.begin[-1] < every and (sums.end[-1] - origin) % every != 0
         if self.keep_unfinished or not unfinished:
             return sums
-        finding = sums._left_out(-1, "unfinished period", f"is shorter than {every} days")
-        return sums.rows(slice(-1)).noting(finding)
+        finding = sums.left_out(-1, "unfinished period", f"is shorter than {every} days")
+        return sums.keeping(slice(-1), Fate.UNFINISHED).noting(finding)
 
     def _first_of_each_period(self, every: int, origin: float) -> Ints:
         steps = np.arange(math.floor((self.begin[0] - origin) / every), (self.end[-1] - origin) / every)
@@ -202,8 +220,20 @@ class Series:
         first = np.unique(np.concatenate([[0], holder + nearer_its_end, after_a_gap]))
         return first[first < len(self.end)]
 
-    def rows(self, which: Bools | slice) -> "Series":
-        return replace(self, begin=self.begin[which], end=self.end[which], value=self.value[which])
+    def keeping(self, which: Bools | slice, fate: Fate) -> "Series":
+        """Those periods. The ledger has the others' rows, and their count, under that `fate`."""
+        out = np.ones(len(self.value), dtype=bool)
+        out[which] = False
+        if self.ledger is None or not out.any():
+            return replace(self.view(which), ledger=self.ledger)
+        rows = self.ledger.within(self.begin[out], self.end[out])
+        count = 0 if self.is_level else float(self.value[out].sum())
+        return replace(self.view(which), ledger=self.ledger.entering(fate, rows, count))
+
+    def view(self, which: Bools | slice) -> "Series":
+        """Those periods, to look at. It has no ledger, so it cannot be fitted."""
+        begin, end, value = self.begin[which], self.end[which], self.value[which]
+        return replace(self, begin=begin, end=end, value=value, ledger=None)
 
     def noting(self, *findings: Finding) -> "Series":
         return replace(self, findings=(*self.findings, *findings))
@@ -214,7 +244,7 @@ class Series:
         value = np.add.reduceat(self.value, first)
         return replace(self, begin=self.begin[first], end=self.end[last], value=value)
 
-    def _left_out(self, index: int, kind: str, reason: str) -> Finding:
+    def left_out(self, index: int, kind: str, reason: str) -> Finding:
         begin, end = float(self.begin[index]), float(self.end[index])
         days, count = days_text(begin, end, self.dated), count_text(self.value[index])
         statement = f"The period {days} {reason}, so its count of {count} is left out."

@@ -39,7 +39,7 @@ class ReportingInterval:
 
 def reporting_interval_of(fit: Fit, name: Name) -> ReportingInterval:
     """All series are forecast from the last report of any, each in the periods of its own reports."""
-    series, latest = fit.observations[name].series, fit.horizon + fit.clock.origin
+    series, latest = fit.observations[name].whole_periods, fit.horizon + fit.clock.origin
     every = fit.file.observe[name.name].every
     step = every or _usual_step(series)
     if step == MONTH:
@@ -62,7 +62,7 @@ def in_weeks(series: Series) -> Series:
         return np.diff(np.interp(edges, times, np.column_stack([totals - amounts, totals]).ravel()).round())
 
     weeks = replace(series, begin=edges[:-1], end=edges[1:], value=by_week(series.value))
-    return weeks.rows(by_week(series.end - series.begin) == 7)
+    return weeks.view(by_week(series.end - series.begin) == 7)
 
 
 def shifted(time: float, days: float, periods: Any) -> Any:

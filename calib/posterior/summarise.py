@@ -75,6 +75,7 @@ def summarise(
             )
             for name, one in fit.data.series.items()
         },
+        rows={name.name: each for name, each in fit.data.accounts.items() if not name.group},
     )
     return assess(refined or posterior, unchecked)
 

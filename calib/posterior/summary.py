@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, Pl
 
 from calib.base.findings import Finding, Quantity, Severity
 from calib.base.words import figure
+from calib.data.ledger import Account
 from calib.posterior.condensing import condensed
 from calib.posterior.verdict import Verdict
 from calib.problem.parameters.coordinates import Coordinate
@@ -271,6 +272,7 @@ class Summary(Search, Answer):
     findings: list[StoredFinding] = []  # The gravest first. `warnings` are these in words.
     checks: Checks
     data: dict[str, DataUsed]
+    rows: dict[str, Account] = {}  # For each series, with all its groups together.
     update: Update | None = None
     checksums: dict[str, str] = {}
 

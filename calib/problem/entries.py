@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from calib.base.errors import Fault, InputError, refusal
 from calib.base.names import Name
+from calib.data.ledger import Fate
 from calib.data.messages import DataFault
 from calib.data.read import read_series
 from calib.data.reading import Settings
@@ -15,6 +16,7 @@ from calib.problem.fit import Fit
 from calib.problem.fit_data import FitData
 from calib.problem.observation.late_reports import late_reports_of, with_editions
 from calib.problem.observation.observation import Reports
+from calib.problem.observation.reporting import is_cut_short
 from calib.problem.observation.survey import as_survey, covers_periods
 from calib.problem.observation.window import (
     as_fitted,
@@ -81,7 +83,9 @@ class _Reader:
         """Whether the fit is to know only what was known on its last day."""
         return self.fit.spec.overrides.until is not None
 
-    def whole(self, settled: Settings, until: float = math.inf, hindsight: bool = True) -> Series:
+    def whole(
+        self, settled: Settings, until: float = math.inf, hindsight: bool = True, advise: bool = True
+    ) -> Series:
         spec = self.fit.spec
         observable = self.fit.model.observables[self.name] if isinstance(self.entry, ObserveEntry) else None
         # A covariate of the whole country stays so for a state.
@@ -95,6 +99,7 @@ class _Reader:
             default_measure=self.name,
             default_level=observable.is_level if observable else None,
             signed=observable is None,
+            advise=advise,
         )
 
     def is_absent(self, entry: ObserveEntry) -> bool:
@@ -102,11 +107,9 @@ class _Reader:
         if not (entry.optional or (entry.is_survey and self.is_looking_back)):
             return False
         try:
-            whole = self.whole({})
-        except InputError as error:
-            if entry.optional and error.kind == DataFault.NOT_HERE:
-                return True
-            raise
+            whole = self.whole({}, advise=False)
+        except InputError as error:  # The reading proper gives any other, with its advice.
+            return entry.optional and error.kind == DataFault.NOT_HERE
         begin = self.fit.clock.origin if entry.optional else -math.inf
         return whole.dated == self.fit.clock.dated and not len(whole.between(begin, self.end).value)
 
@@ -123,8 +126,23 @@ class _Reader:
             raise refusal(Fault.UNSUITED, problem, "Give delay = 0.")
         if not entry.late_reports:
             return Reports(replace(series, arrivals=None))
-        series = with_editions(series, before)
-        return Reports(series, late_reports_of(series, wholes[-1]))
+        if series.arrivals or not self._ends_short(series):
+            series = with_editions(series, self._in_whole_periods(before))
+            return Reports(series, late_reports_of(series, wholes[-1]))
+        # Editions show how whole periods grow, and nothing of a part of one.
+        whole = with_editions(series.keeping(slice(-1), Fate.UNFINISHED), self._in_whole_periods(before))
+        late = late_reports_of(whole, wholes[-1])
+        if late is None:
+            return Reports(replace(series, arrivals=whole.arrivals))
+        reason = "is short, and earlier editions show that its reports are not all in"
+        return Reports(whole.noting(series.left_out(-1, "unfinished period", reason)), late)
+
+    def _ends_short(self, series: Series) -> bool:
+        origin = self.fit.clock.origin
+        return is_cut_short(series.begin - origin, series.end - origin, self.fit.reporting[self.name].every)
+
+    def _in_whole_periods(self, series: Series | None) -> Series | None:
+        return series.view(slice(-1)) if series and self._ends_short(series) else series
 
     def survey(self, entry: ObserveEntry) -> Reports:
         clock, is_level = self.fit.clock, self.fit.model.observables[self.name].is_level
@@ -146,6 +164,7 @@ class _Reader:
         usual = self._covariate_settings()
         series = read_as_before(lambda settled: self.whole(usual | settled, until), before)
         check_clock(series, self.fit.clock)
+        series = replace(series, keep_unfinished=self.entry.unfinished == "keep")
         series = series if every is None else series.summed(every, self.fit.clock.origin)
         if not len(series.value):
             raise refusal(
@@ -160,7 +179,7 @@ class _Reader:
         """A covariate need not be a count, and a dry day is no missing report."""
         settings: Settings = {} if "zeros" in self.entry.model_fields_set else {"zeros": "keep"}
         try:
-            levels = None if self.entry.kind else self.whole({"kind": "level"})
+            levels = None if self.entry.kind else self.whole({"kind": "level"}, advise=False)
         except InputError:
             return settings  # The reading proper finds the fault, if it is one.
         return settings | (unstated_kind(levels, self.name) if levels else {})

@@ -32,7 +32,7 @@ def load_data(fit: Fit, before: Mapping[Name, Series] | None = None, hindsight: 
         problem = "none of these has a report for this place and window."
         raise refusal(Fault.MISSING, problem, source=spec.origin, place="observe")
     population = _population_of_place(fit, [each.series for each in data.reports.values()])
-    loaded = Fit(spec if population is None else spec.overridden(population=float(population)), data)
+    loaded = Fit(spec if population is None else spec.overridden(population=float(population)), data.closed())
     with located(spec.origin):
         _check_window(loaded)
     return loaded

@@ -13,6 +13,7 @@ from calib.base.tracing import plain, traced
 from calib.model.expression import names_in
 from calib.model.model import N
 from calib.problem.forward import Trajectories
+from calib.problem.observation.noise import NegativeBinomial
 from calib.problem.observation.observation import Periods
 from calib.problem.observation.reporting import by_weekday, delay_weights, delayed, lags_needed
 from calib.problem.parameters.estimate import Draws
@@ -69,6 +70,11 @@ class Observer:
         ]
         self._inputs, self._shaping = parameters.estimates_in(*shaping), parameters.evaluator(shaping)
         self._when = (begin + end) / 2 if any(map(parameters.varies, shaping)) else AT_START
+        # A sum of a few days scatters more than that of a week, since its days' noise has not averaged out.
+        self._sizes: Floats | None = None
+        if periods.ends_short and isinstance(reporting.noise, NegativeBinomial):
+            last = (periods.end[-1] - periods.begin[-1]) / (reporting.every or 1)
+            self._sizes = np.append(np.ones(len(end) - 1), last)[:, None]
         if self.is_level:
             level = observable.expression.xreplace({N: stratum.model.population})
             if reporting.accuracy:
@@ -92,10 +98,13 @@ class Observer:
                 if self.is_level
                 else self._count(draws, paths, timing, lateness)
             )
-            return Expectation(value * np.where(_in_range(settings), scale, np.nan), spread)
+            return Expectation(value * np.where(_in_range(settings), scale, np.nan), self._sized(spread))
 
     def spread(self, draws: Draws) -> Floats:
-        return self._settings(draws)[1]
+        return self._sized(self._settings(draws)[1])
+
+    def _sized(self, spread: Floats) -> Floats:
+        return spread if self._sizes is None else spread * self._sizes
 
     def allows(self, draws: Draws) -> Bools:
         return _in_range(self._settings(draws))

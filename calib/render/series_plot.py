@@ -28,7 +28,8 @@ def plot_series(series: Series) -> Figure:
     )
     files = " + ".join(name.replace("\\", "/").rpartition("/")[2] for name, _ in series.checksums)
     figure.suptitle(textwrap.shorten(files, _TITLE_LETTERS), x=0.01, ha="left")
-    axes[0].set_title(f"{textwrap.fill(series.what_was_read, _TITLE_LETTERS)}\n{series.extent}", fontsize=9.5)
+    lines = (series.what_was_read, series.extent, str(series.account or ""))
+    axes[0].set_title("\n".join(textwrap.fill(line, _TITLE_LETTERS) for line in lines if line), fontsize=9.5)
     _draw_values(axes[0], series)
     if faults:
         _draw_faults(axes[1], faults)

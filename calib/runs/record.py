@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from calib.base.errors import listing
+from calib.data.ledger import Account
 from calib.posterior.summary import FORMAT, Entry, Stored, Update
 from calib.runs.folder import from_here
 
@@ -53,9 +54,10 @@ class Record(Stored):
     created: str = Field(default_factory=lambda: dt.datetime.now(dt.UTC).isoformat(timespec="microseconds"))
     versions: dict[str, str] = Field(default_factory=current_versions)
     overrides: dict[str, Any]
-    # These three are kept out of the data's files, where earlier releases would refuse them.
+    # These four are kept out of the data's files, where earlier releases would refuse them.
     readings: dict[str, Any] = Field(default={})
     findings: dict[str, list[dict[str, Any]]] = Field(default={})
+    rows: dict[str, Account] = Field(default={})
     group_findings: list[dict[str, Any]] = Field(default=[])
     fit_file: str | None
     model_file: str
@@ -83,6 +85,7 @@ def record_of(fit: "Fit", folder: Path, seed: int, method: str, **more: Any) -> 
             for name, each in read.items()
             if each.findings
         },
+        rows={str(name): each for name, each in fit.data.accounts.items()},
         group_findings=[each.to_dict() for each in fit.groups.findings] if fit.groups else [],
         fit_file=fit_file,
         model_file=Path(fit.spec.model_origin).name,

@@ -67,17 +67,22 @@ def data_from(files: Mapping[str, bytes], record: Record, covariates: Collection
     """The inverse of `data_files`. `covariates` are the names of the fit's own."""
     groups = _groups_from(files[GROUPS], record) if GROUPS in files else None
 
+    def named(label: str) -> Name:
+        return Name.from_stored(label) if groups else Name(label)
+
     def series_in(file: str) -> dict[Name, Series]:
         found = {}
         for label, stored in json.loads(files.get(file, "{}")).items():
             stored["findings"] = record.findings.get(label, stored["findings"])
-            name = Name.from_stored(label) if groups else Name(label)
-            found[name] = Series.from_dict(stored | {"reading": record.readings.get(label)})
+            found[named(label)] = Series.from_dict(stored | {"reading": record.readings.get(label)})
         return found
 
     inputs = series_in(INPUTS)
     reports = {name: _reports_from(name, series, inputs) for name, series in series_in(DATA).items()}
-    return FitData(reports, {name: each for name, each in inputs.items() if name.name in covariates}, groups)
+    accounts = {named(label): each for label, each in record.rows.items()}
+    return FitData(
+        reports, {name: each for name, each in inputs.items() if name.name in covariates}, groups, accounts
+    )
 
 
 def _reports_from(name: Name, series: Series, inputs: Mapping[Name, Series]) -> Reports:
@@ -106,7 +111,9 @@ def _groups_from(content: bytes, record: Record) -> Groups:
 
 def _as_json(series: Mapping[Name, Series]) -> str:
     def stored(each: Series) -> dict[str, Any]:
-        kept = {key: value for key, value in vars(each).items() if key not in ("reading", "arrivals")}
+        kept = {
+            key: value for key, value in vars(each).items() if key not in ("reading", "arrivals", "ledger")
+        }
         kept["findings"] = [
             {key: getattr(finding, key) for key in _FINDING_KEYS} for finding in each.findings
         ]

@@ -37,7 +37,7 @@ def test_every_setting_is_a_flag():
     from typer.main import get_command
 
     flags = {parameter.name for parameter in get_command(app).commands["read"].params}
-    assert flags == {"files", "as_json", "plot", *ReadOptions.model_fields}
+    assert flags == {"files", "as_json", "plot", "rows", *ReadOptions.model_fields}
 
 
 def test_a_bad_setting_is_named():

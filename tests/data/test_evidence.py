@@ -246,7 +246,8 @@ def test_every_usable_column_is_offered(load):
     names = [f"bay {letter}" for letter in "abcdefghijklmnop"] + ["cases per 1000"]
     with pytest.raises(InputError) as refusal:
         load(table(",".join(["date", *names]), "{d}" + ",{n}" * len(names)))
-    assert all(f"`column='{name}'`" in str(refusal.value) for name in names)
+    assert refusal.value.finding.evidence["choices"] == names
+    assert "`column='bay a'` (total 69); " in str(refusal.value) and "11 more choices" in str(refusal.value)
 
 
 def test_a_wave_that_has_peaked_is_new_counts(load):
@@ -334,7 +335,7 @@ def test_new_counts_that_are_not_kept_up_hide_no_zero(load):
         ({"where": ["age"]}, "needs a heading and a value"),
         ({"where": {"age": []}}, "needs a heading and a value"),
         ({"where": {"age": "<5", "sex": "M"}}, "no row that meets all"),
-        ({"column": ["cases", "cases"]}, "names one column twice"),
+        ({"column": ["cases", "cases"]}, "names one column or sheet twice"),
         ({"report_date_column": "sex"}, "should name a second column of dates"),
     ],
 )

@@ -42,7 +42,7 @@ def test_the_sheet_is_found_by_measure_place_or_name(load):
     assert list(load(by_measure, measure="deaths").value) == DOUBLE
     by_state = workbook(Edo=rows(COUNTS), Oyo=rows(DOUBLE))
     assert list(load(by_state, place="Oyo").value) == list(load(by_state, sheet="oyo").value) == DOUBLE
-    with pytest.raises(InputError, match="several sheets that could be meant: 'Edo', 'Oyo'"):
+    with pytest.raises(InputError, match="several sheets that could be meant: 'Edo' and 'Oyo'"):
         load(by_state)
     with pytest.raises(InputError, match=r"no sheet 'Oyoo'\. Did you mean 'Oyo'"):
         load(by_state, sheet="Oyoo")

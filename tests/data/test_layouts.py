@@ -239,7 +239,7 @@ REFUSED = [
     ("date,cases\n", {}, "headings but no rows"),
     ("State,Cases\nLagos,26\nKano,9\n", {}, "not a series"),
     ("date,cumulative cases\n2020-03-14,5\n", {}, "one running total only.*kind='level'"),
-    (table("date,cases", "0{i}/03/2020,{n}"), {}, "day or the month comes first. Set `date_format`"),
+    (table("date,cases", "0{i}/03/2020,{n}"), {}, "day or the month comes first. Choose with `date_format`"),
     (table("date,cases", "20-03-{k},{n}"), {}, "may begin with the year"),
     (table("date,cases", "20-Mar-{k},{n}"), {}, "may begin with the year"),
     ("date,cases\n13/03/2020,1\n03/14/2020,2\n", {}, "day first .* month first"),
@@ -252,7 +252,7 @@ REFUSED = [
     (mistyped("2020-08-17"), {}, "row 5: '2020-08-17' is out of order"),
     (mistyped("2020-03-16"), {}, "row 4 and row 5: 2020-03-16 has two values, 4 and 12"),
     (column("cases", COUNTS, ["29/03/2020", "30/03/2020", "31/03/2020", *APRIL]), {}, "a spreadsheet"),
-    (column("cases", COUNTS, days(3, "2020-03-29") + APRIL), {}, "day and month swapped"),
+    (column("cases", COUNTS, days(3, "2020-03-29") + APRIL), {}, "day and month are swapped"),
     (
         table("week,cases", "{d},{n}", dates=list(map(str, [49, 50, 51, 52, 1, 2, 3, 4]))),
         {},

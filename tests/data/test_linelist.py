@@ -51,8 +51,9 @@ def test_counts_by_sex_are_not_a_list_of_people(load):
 
 def test_mistyped_dates(load):
     assert "row 4" in said(load(CASES.replace("15/03/2020", "15/03/2002")), "stray date")
-    with pytest.raises(InputError, match="row 4: '35/03/2020' is not a date"):
-        load(CASES.replace("15/03/2020", "35/03/2020"))
+    assert "row 4 ('35/03/2020')" in said(load(CASES.replace("15/03/2020", "35/03/2020")), "unreadable date")
+    with pytest.raises(InputError, match="row 2: '34/03/2020' is not a date"):
+        load(CASES.replace("14/03/2020", "34/03/2020"))
 
 
 def test_a_measure_that_the_list_lacks(load):
@@ -73,7 +74,7 @@ def test_measurements_are_not_counts(load, headings, row):
 
 
 def test_ages_without_ids_are_in_doubt(load):
-    with pytest.raises(InputError, match=r"`line_list`.*column='weight'"):
+    with pytest.raises(InputError, match=r"`line_list=True`.*column='weight'"):
         load(table("date,age,weight", "{d},3{i},{m}"))
 
 
@@ -89,7 +90,7 @@ def test_where_chooses_the_cases_and_keeps_the_days_of_the_whole_list(load):
 
 def test_any_table_can_be_declared_a_line_list(load):
     text = table("date,cases", "{d},1|{d},1")
-    with pytest.raises(InputError, match="If each row is one case, set `line_list`"):
+    with pytest.raises(InputError, match="If each row is one case, give `line_list=True`"):
         load(text)
     assert list(load(text, line_list=True).value) == [2] * 8
 

@@ -20,7 +20,7 @@ from tests.data.sheets import COUNTS, column, days, periods, said, table
         ("2015SatW6", "2015SatW7", "2015-02-14", "2015-02-20"),
         ("2025SunW52", "2025SunW53", "2025-12-28", "2026-01-03"),
         ("2015BiW1", "2015BiW2", "2015-01-12", "2015-01-25"),
-        ("2020BiW26", "2020BiW27", "2020-12-28", "2021-01-03"),
+        ("2020BiW26", "2020BiW27", "2020-12-28", "2021-01-10"),
         ("202312", "202401", "2024-01-01", "2024-01-31"),
         ("202401B", "202402B", "2024-03-01", "2024-04-30"),
         ("2023Q4", "2024Q1", "2024-01-01", "2024-03-31"),
@@ -178,7 +178,7 @@ def test_editions_are_not_added(load):
     text = twice_dated("known,date", lambda count: [count - 2, *[count] * 12])
     assert list(load(text).value) == COUNTS
     text = twice_dated("known,date", lambda count: [count - 2, *[count] * 3])
-    with pytest.raises(InputError, match="`reports='add'` or `reports='latest'`"):
+    with pytest.raises(InputError, match=r"`reports='add'` \(total 260\) or `reports='latest'` \(total 69\)"):
         load(text)
     assert list(load(text, reports="latest").value) == COUNTS
 

@@ -53,8 +53,7 @@ def test_the_description_follows_the_series(load):
     assert series.description == f"{chosen}: 8 periods, daily, from 2020-03-14 to 2020-03-21, total 69"
     start = series.begin[0]
     assert (
-        series.summed(7, start).description
-        == f"{chosen}: 1 period, weekly, from 2020-03-14 to 2020-03-20, total 58"
+        series.summed(7, start).description == f"{chosen}: 2 periods, from 2020-03-14 to 2020-03-21, total 69"
     )
     assert (
         series.between(start, start + 1).description == f"{chosen}: 1 period, daily, on 2020-03-14, total 5"

@@ -73,7 +73,7 @@ def test_summed_leaves_out_an_unfinished_period_unless_asked():
 
 def test_summed_never_bridges_a_missing_day():
     daily = counts(range(1, 15), [1] * 14)
-    weeks = daily.rows(daily.end != 4).summed(7, 0)
+    weeks = daily.view(daily.end != 4).summed(7, 0)
     assert list(zip(weeks.begin, weeks.end, weeks.value, strict=True)) == [(0, 3, 3), (4, 7, 3), (7, 14, 7)]
 
 

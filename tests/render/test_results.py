@@ -35,7 +35,7 @@ def test_a_history_compares_only_runs_that_converged():
 
 def test_a_history_points_out_a_poor_fit():
     result = history_of("Lagos", [entry("a", "2020-05-03", 2.0), entry("b", "2020-05-10", 1.8, doubted=True)])
-    assert result.warnings == ["The results of b are doubtful. `calib show` gives the reasons."]
+    assert result.warnings == ["The results of b are doubtful. `print(run)` gives the reasons."]
 
 
 def test_a_history_with_no_r0_is_a_list_of_runs(parse):

@@ -12,6 +12,7 @@ from calib.base.findings import in_words
 from calib.base.names import Name
 from calib.data.arrivals import NO_EDITION, Arrivals
 from calib.data.lateness import lateness_of
+from calib.data.meaning.headings import is_by_onset
 from calib.posterior.checks.newest import newest_warnings
 from calib.problem.read import gather
 from tests.posterior.checks.examples import warned
@@ -179,7 +180,7 @@ def test_complete_counts_by_onset_seldom_look_unfinished():
     )
     counts = [random.negative_binomial(20, 20 / 120, 10).astype(float) for _ in range(200)]
     fits = [fit.with_data(fit.data.with_values({Name("cases"): each})) for each in counts]
-    assert fit.observations[Name("cases")].series.is_by_onset
+    assert is_by_onset(fit.observations[Name("cases")].series.reading)
     assert 0 < np.mean([any(newest_warnings(each)) for each in fits]) < 0.1
 
 

@@ -73,6 +73,12 @@ def days_in_weeks(draft, random):
     set_periods(draft, range(1, 64), added=14)
 
 
+@feature(0.5, needs=["days_in_weeks"])
+def midweek(draft, random):
+    """The data end a few days into a week, and so do those of the update."""
+    set_periods(draft, range(1, 64 + random.integers(1, 7)), added=14)
+
+
 @feature(0.4, "period", needs=["dates"])
 def monthly(draft, random):
     set_periods(draft, pd.date_range(START, periods=7, freq="MS").days_in_month.to_numpy().cumsum(), added=1)
@@ -519,6 +525,24 @@ def editions(draft, random):
     delay_reports(draft, random)
     draft.sheet.layout = lambda rows: running_sums(rows, by=["day", GROUP])
     draft.observed.update(date_column="date", report_date_column="report_date", reports="latest")
+
+
+@feature(0.5, "layout", needs=["counts", "dates"], needs_any=["daily", "days_in_weeks"], unless=["gap"])
+def line_list(draft, random):
+    """A row for each person. Some are discarded, and some entered twice."""
+    delay_reports(draft, random)
+    seed = random.integers(2**32)
+
+    def people(rows):
+        rows = rows.loc[rows.index.repeat(rows["count"])].drop(columns="count").assign(status="Confirmed")
+        rows = rows.assign(case_id=[f"C{number}" for number in range(len(rows))]).reset_index(drop=True)
+        slips = np.random.default_rng(seed).choice(rows.index[rows["day"].between(20, 30)], 6, replace=False)
+        discarded = rows.loc[slips[:3]].assign(status="Discarded", case_id=["D1", "D2", "D3"])
+        return pd.concat([rows, discarded, rows.loc[slips[3:6]]], ignore_index=True)
+
+    draft.sheet.layout = people
+    del draft.observed["column"]
+    draft.observed.update(date_column="date", report_date_column="report_date")
 
 
 @feature(0.25, "layout", needs=["counts"])

@@ -37,9 +37,33 @@ def every_case_is_fitted(work):
         if table.get("kind") == "level":
             rows = rows[rows["day"] % table.get("every", 1) == 0]
         for group, own in rows.groupby(GROUP) if GROUP in rows else [(None, rows)]:
-            series, total = stored_name(name, group), own[table["column"]].sum()
+            series, total = stored_name(name, group), own[table.get("column", "count")].sum()
+            # Only a part of a week whose reports editions show to be incomplete may be left out.
+            total -= sum(
+                each["count"] or 0 for each in _left_out(work, series) if "unfinished" in each["reason"]
+            )
             found = fitted.get(series, 0)
             assert np.isclose(found, total), f"{series} adds up to {found:g}, and its file to {total:g}"
+
+
+def _left_out(work, series):
+    rows = strict_json((work.run / "run.json").read_text(encoding="utf-8"))["rows"]
+    return rows[series]["left_out"] if work.draft.has("revised") and series in rows else []
+
+
+@rule("fit", "update")
+def every_row_is_accounted_for(work):
+    fitted, accounts = table_in(work.run / "data.csv"), summary_of(work.run)["rows"]
+    for name, table in work.draft.fit["observe"].items():
+        account, rows = accounts.get(name), len(table_in(Path(f"{name}.csv")))
+        own = fitted[(fitted["series"] == name) | fitted["series"].str.startswith(f"{name}[")]
+        if own.empty:
+            continue
+        reasons = {each["reason"]: each["rows"] for each in account["left_out"]}
+        assert account["read"] == rows == account["counted"] + sum(reasons.values()), f"{name}: {account}"
+        assert "in no period" not in reasons, f"{name} lost rows for no reason: {account}"
+        if table.get("kind") != "level":
+            assert np.isclose(account["total"], own["count"].sum()), f"{name}: {account}"
 
 
 @rule("fit")

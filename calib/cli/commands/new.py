@@ -42,6 +42,17 @@ def new(
     dated_by: reading_flags.DatedBy = None,
     weeks: reading_flags.Weeks = None,
     decimal: reading_flags.Decimal = None,
+    definition: reading_flags.Definition = None,
+    repeats: reading_flags.Repeats = None,
+    undated: reading_flags.Undated = None,
+    share_out: reading_flags.ShareOut = None,
+    gaps: reading_flags.Gaps = None,
+    zeros: reading_flags.Zeros = None,
+    backlogs: reading_flags.Backlogs = None,
+    falls: reading_flags.Falls = None,
+    unfinished: reading_flags.Unfinished = None,
+    odd_dates: reading_flags.OddDates = None,
+    exclude: reading_flags.Exclude = None,
 ) -> None:
     """Write a commented fit file that runs as it is, for a model and a data file.
 

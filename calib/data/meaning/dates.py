@@ -10,13 +10,14 @@ from typing import Literal
 import numpy as np
 
 from calib.base.arrays import Floats
-from calib.base.errors import Fault, question, refusal, shorten
+from calib.base.errors import Fault, InputError, question, refusal, shorten
 from calib.data.meaning import period_codes
 from calib.data.meaning.period_codes import FIRST_WEEKDAY, NO_DAYS, YEARS, Days
 from calib.data.meaning.places import words_of
-from calib.data.messages import DataFault, key
+from calib.data.messages import DataFault, answer, choosing, key
+from calib.data.options import ReadOptions
 from calib.data.reading import Settings
-from calib.data.series import day_number
+from calib.data.series import date_of, day_number
 
 _MONTH_NAMES = (
     "january janvier|february fevrier|march mars|april avril|may mai|june juin|july juillet|august aout"
@@ -34,19 +35,30 @@ _IGNORED = re.compile(
 _TIME_OF_DAY = re.compile(
     r"(?i)(T|,?\s+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(Z|[A-Z]{3})?\s*([+-]\d\d:?(\d\d)?)?$"
 )
-_WEEK_WORDS = {"w", "wk", "week", "epi", "epiweek", "mmwr", "ew", "s", "semaine"}
+_WEEK_WORDS = {"w", "wk", "week", "epi", "epiweek", "mmwr", "ew", "s", "se", "sem", "semaine", "semana", "kw"}
 _RANGE = re.compile(r"\s+(?:-|–|—|to|au)\s+|(?<=\d{4}-\d\d-\d\d)/(?=\d{4})")
 _SHORT_RANGE = re.compile(
     r"(\d\d?)(?:st|nd|rd|th)? ?([^\W\d]{3,9})? ?(?:[-–—]|to) ?"
     r"(\d\d?)(?:st|nd|rd|th)? ([^\W\d]{3,9}),? (\d{4})"
 )
 _MONTH_RANGE = re.compile(r"([^\W\d]{3,9}) ?(?:[-–—]|to) ?([^\W\d]{3,9}),? (\d{4})")
-_WEEK_BEFORE_RANGE = re.compile(r"(?i)^(bi-?)?week \d\d?\W+(?=\d{4}-\d\d-\d\d)")
+_WEEK_BEFORE_RANGE = re.compile(r"(?i)^(bi-? ?)?(week|wk|w) ?\d\d?( \d{4})?\W+(?=\d{4}-\d\d-\d\d)")
+_OPEN_START = re.compile(r"(?i)^\s*(?:(?:unknown|start|beginning|onset|\?+)\s*(?:[-–—]|to)|up to|until)\s+")
+OPEN = -np.inf
+"""The first day of a period such as "unknown - 9 June 2019"."""
 SERIAL = re.compile(r"\s*(\d{5}|\d{8})([.,]\d+)?\s*")
 """A number that could be a date: a spreadsheet's count of days, or 20200316."""
 _SERIAL_ZERO = day_number(dt.date(1899, 12, 30))
 _CENTURY_PIVOT = 69  # Two-digit years from here on are of the 1900s, as in POSIX.
+_FEW_REVERSED = 0.1  # If no more than this share of dates have day and month reversed, they are slips.
+_FEWEST_SWAPPED, _MOSTLY_SWAPPED = 3, 0.6  # Of the dates that could show it. Fewer are single slips.
+_NEARLY_ALL = 0.85
+_STRAIGHTER = 0.5  # Swapping must so shorten the way from each date to the next, down the file.
+_BEYOND = 31  # Days from any date that cannot be swapped. Nearer ones may just be the first or last.
 _TIGHTER = 10  # Dates that span a tenth as long when read year first are probably written so.
+
+SWAPPED = answer("If their day and month are swapped", odd_dates="swap")
+AS_TYPED = answer("If they are right", odd_dates="keep")
 
 Form = Literal["day", "either way", "week", "month"]
 
@@ -102,6 +114,7 @@ def _range_ends(text: str) -> list[str]:
     """The one date in `text`, or both ends of a run of days. "2-8 Mar 2020" names its month once."""
     if len(text) <= 10 and " " not in text:
         return [text.strip()]
+    text = _OPEN_START.sub("", text)
     if short := _SHORT_RANGE.fullmatch(text.strip()):
         day, month, last_day, last_month, year = short.groups()
         month = month or last_month
@@ -159,12 +172,13 @@ def is_week_53(text: str) -> bool:
     return spelling is not None and spelling.form == "week" and spelling.numbers[1] == 53
 
 
-def read_dates(texts: Sequence[str], date_format: str | None, weeks: str) -> tuple[Floats, Settings]:
+def read_dates(texts: Sequence[str], options: ReadOptions) -> tuple[Floats, Settings]:
     """The first and last day of each of n distinct texts, shape (n, 2), and the settings that were needed.
 
     A text that is not a date has NaN.
     """
-    order, pattern = _stated_format(date_format)
+    date_format = None if options.date_format in ("yw", "ym", "yq") else options.date_format
+    (order, pattern), weeks = _stated_format(date_format), options.weeks or "iso"
     ends = [_range_ends(text) for text in texts]
     parts = dict.fromkeys(part for pair in ends for part in pair)
     spellings = {part: _by_pattern(part, pattern) or _spelling(part) or _as_number(part) for part in parts}
@@ -174,7 +188,9 @@ def read_dates(texts: Sequence[str], date_format: str | None, weeks: str) -> tup
         text: _days(spelling, order, weeks) if spelling else period_codes.coded_days(text) or NO_DAYS
         for text, spelling in spellings.items()
     }
-    _check_not_mangled(spellings, days, order)
+    days = period_codes.without_overlap(days)
+    if options.odd_dates != "keep":
+        days |= _unswapped(spellings, days, is_asked=options.odd_dates == "swap")
     needed: Settings = {}
     if any(spelling.numbers[0] != spelling.numbers[1] for spelling in either_way.values()):
         needed["date_format"] = order
@@ -188,7 +204,19 @@ def read_dates(texts: Sequence[str], date_format: str | None, weeks: str) -> tup
         needed["weeks"] = weeks
     spans = np.array([(days[pair[0]][0], days[pair[-1]][1]) for pair in ends], dtype=float).reshape(-1, 2)
     spans[np.isnan(spans).any(axis=1)] = np.nan
+    is_open = np.array([len(text) > 10 and bool(_OPEN_START.match(text)) for text in texts], dtype=bool)
+    spans[is_open & np.isfinite(spans[:, 1]), 0] = OPEN
     return spans, needed
+
+
+def order_shown(texts: Sequence[str]) -> str | None:
+    """ "dmy" or "mdy", if these dates leave no doubt."""
+    spellings = {text: s for text in texts if (s := _spelling(text)) and s.form == "either way"}
+    try:
+        order = _day_month_order(spellings)
+    except InputError:
+        return None
+    return order if any(each.numbers[0] != each.numbers[1] for each in spellings.values()) else None
 
 
 def _stated_format(stated: str | None) -> tuple[str | None, str | None]:
@@ -237,7 +265,8 @@ def _day_month_order(spellings: dict[str, _Spelling]) -> str:
         for order in ("dmy", "mdy", "ymd")
     )
     only_dmy, only_mdy = np.isnan(mdy) & ~np.isnan(dmy), np.isnan(dmy) & ~np.isnan(mdy)
-    if only_dmy.any() and only_mdy.any():
+    fewer, more = sorted((only_dmy.sum(), only_mdy.sum()))
+    if fewer > _FEW_REVERSED * more:
         raise refusal(
             Fault.CONFLICT,
             f"has dates with the day first ('{texts[only_dmy.argmax()]}') and with the month first ('"
@@ -245,24 +274,23 @@ def _day_month_order(spellings: dict[str, _Spelling]) -> str:
             "Write them all one way, best as 2020-03-16.",
             day_first=texts[only_dmy.argmax()],
             month_first=texts[only_mdy.argmax()],
+            **choosing("date_format", ["dmy", "mdy"]),
         )
-    order, days = ("mdy", mdy) if only_mdy.any() else ("dmy", dmy)
+    order, days = ("mdy", mdy) if only_mdy.sum() > only_dmy.sum() else ("dmy", dmy)
     if not np.isnan(ymd).any() and not np.ptp(ymd) * _TIGHTER >= np.ptp(days):
         raise question(
             DataFault.WHICH_DATE_ORDER,
             f"has dates such as '{texts[0]}' that may begin with the year.",
-            ("Set ", key("date_format"), " to ", "ymd", ", ", "dmy", " or ", "mdy", "."),
             value=texts[0],
-            choices=["ymd", "dmy", "mdy"],
+            **choosing("date_format", ["ymd", "dmy", "mdy"]),
         )
     if not (only_dmy.any() or only_mdy.any() or np.array_equal(dmy, mdy, equal_nan=True)):
         example = texts[(np.abs(dmy - mdy) > 0).argmax()]
         raise question(
             DataFault.WHICH_DATE_ORDER,
             f"has dates such as '{example}', and none shows whether the day or the month comes first.",
-            ("Set ", key("date_format"), " to ", "dmy", " or ", "mdy", "."),
             value=example,
-            choices=["dmy", "mdy"],
+            **choosing("date_format", ["dmy", "mdy"]),
         )
     return order
 
@@ -282,18 +310,75 @@ def _check_day_is_not_year(spellings: dict[str, _Spelling | None]) -> None:
         )
 
 
-def _check_not_mangled(spellings: dict[str, _Spelling | None], days: dict[str, Days], order: str) -> None:
+def swapped_day(day: float) -> float:
+    """With day and month exchanged; NaN if that is no date."""
+    date = date_of(day)
+    return _day(date.year, date.day, date.month)
+
+
+def _unswapped(
+    spellings: dict[str, _Spelling | None], days: dict[str, Days], is_asked: bool
+) -> dict[str, Days]:
     """A spreadsheet in another locale rewrites the dates it can, wrongly, and leaves days 13 to 31 alone."""
-    read = {text: s for text, s in spellings.items() if s and not np.isnan(days[text][0])}
-    untouched = [s.numbers[order.index("d")] for s in read.values() if s.form == "either way"]
-    rewritten = [text for text, s in read.items() if s.form == "day"]
-    steps = np.diff([days[text][0] for text in read])
-    if untouched and rewritten and min(untouched) > 12 and (steps > 0).any() and (steps < 0).any():
-        raise refusal(
-            Fault.MALFORMED,
-            f"has {len(rewritten)} dates, such as '{rewritten[0]}', that are out of order and spelt unlike "
-            "the rest: a spreadsheet seems to have turned them into wrong dates.",
-            "Use the publisher's file as it came, or retype those dates.",
-            value=rewritten[0],
-            dates=len(rewritten),
-        )
+    read = {text: s for text, s in spellings.items() if s and s.form in ("day", "either way")}
+    given = {text: days[text][0] for text in read if not np.isnan(days[text][0])}
+    swaps = {text: swapped_day(day) for text, day in given.items()}
+    untouched = [text for text in given if read[text].form == "either way"]
+    rewritten = [text for text in given if read[text].form == "day"]
+    either = [text for text in given if np.isfinite(swaps[text])]
+    is_mixed = bool(untouched and rewritten) and not {*untouched} & {*either}
+    suspect = _rewritten_wrongly(given, swaps, untouched, rewritten) if is_mixed else []
+    if not suspect and (_lie_outside(given, swaps) or _break_the_order(given, swaps)):
+        suspect = either
+    can_swap = all(np.isfinite(swaps[text]) for text in suspect)
+    if not suspect or (is_asked and can_swap):
+        return {text: (swaps[text], swaps[text]) for text in suspect}
+    example = next((text for text in suspect if swaps[text] != given[text]), suspect[0])
+    raise question(
+        DataFault.ODD_DATES,
+        f"has {len(suspect)} dates, such as '{example}', that are out of step with the rest: a spreadsheet "
+        "seems to have turned them into wrong dates.",
+        "Use the publisher's file as it came, or retype those dates.",
+        value=example,
+        dates=len(suspect),
+        answers=[SWAPPED, AS_TYPED] if can_swap else [AS_TYPED],
+    )
+
+
+def _rewritten_wrongly(
+    given: dict[str, float], swaps: dict[str, float], untouched: list[str], rewritten: list[str]
+) -> list[str]:
+    """Those spelt unlike the rest, if they break the order, and it had no other that it could rewrite."""
+    steps = np.diff([*given.values()])
+    if not ((steps > 0).any() and (steps < 0).any()):
+        return []
+    # Of dates that are right, 3 in 5 have a day over 12. Someone may have typed a few.
+    swappable = [text for text in rewritten if np.isfinite(swaps[text])]
+    if len(swappable) >= _NEARLY_ALL * len(rewritten):
+        return swappable
+    # It may instead have taken the month for a year.
+    years = {date_of(given[text]).year for text in untouched}
+    elsewhere = sum(date_of(given[text]).year not in years for text in rewritten)
+    return rewritten if elsewhere > _MOSTLY_SWAPPED * len(rewritten) else []
+
+
+def _lie_outside(given: dict[str, float], swaps: dict[str, float]) -> bool:
+    """Whether swapping brings dates among those that cannot be swapped."""
+    sure = [day for text, day in given.items() if np.isnan(swaps[text])]
+    if len(sure) < _FEWEST_SWAPPED:
+        return False
+    first, last = min(sure) - _BEYOND, max(sure) + _BEYOND
+    either = [text for text in given if np.isfinite(swaps[text])]
+    inside = [(first <= given[text] <= last, first <= swaps[text] <= last) for text in either]
+    mended, spoilt = inside.count((False, True)), inside.count((True, False))
+    return mended >= max(_FEWEST_SWAPPED, _MOSTLY_SWAPPED * (mended + spoilt))
+
+
+def _break_the_order(given: dict[str, float], swaps: dict[str, float]) -> bool:
+    """Whether the dates jump about, and would not if swapped. Dates in order never do."""
+    days, swapped = np.array([*given.values()]), np.array([*swaps.values()])
+    swapped = np.where(np.isnan(swapped), days, swapped)
+    steps, swapped_steps = np.diff(days), np.diff(swapped)
+    if (swapped != days).sum() < _FEWEST_SWAPPED or min((steps > 0).sum(), (steps < 0).sum()) < 2:
+        return False
+    return bool(np.abs(swapped_steps).sum() < _STRAIGHTER * np.abs(steps).sum())

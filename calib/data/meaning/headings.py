@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+from calib.base.errors import listing
 from calib.data.meaning.places import words_of
-from calib.data.reading import Kind
+from calib.data.reading import Kind, Reading
 
 TimeRole = Literal["date", "day", "week", "month", "quarter", "year"]
+Event = Literal["onset", "report", "care", "other"]
 Role = TimeRole | Literal["place", "stratum", "label", "id", "other", "value"]
 
 
@@ -38,7 +40,9 @@ _PATTERNS = {measure: re.compile(rf"\b({pattern})\b") for measure, pattern in _M
 _ABBREVIATED = ("confirmed", "suspected", "probable", "recovered", "discharged", "cumulative")
 _SHORTEST_ABBREVIATION = 4  # "Con", "pro" and "rec" begin too many words.
 # DHIS2 and the CDC run words together, as in "periodname" and "mmwrweek".
-_RUN_TOGETHER = re.compile(r"\b(period|data|last|mmwr)(id|name|code|description|element|updated|week|year)\b")
+_RUN_TOGETHER = re.compile(
+    r"\b(period|data|last|mmwr|total)(cas|cases|id|name|code|description|element|updated|week|year)\b"
+)
 LEVELS = word_set("active in_bed")
 
 _CUMULATIVE = word_set("cumulative cum cumul cumulated cumules cummulative accumulated running ytd todate")
@@ -59,13 +63,13 @@ _NOT_COUNTS = _DERIVED | word_set(
 )
 _ROLES: dict[Role, frozenset[str]] = {
     "date": word_set("date dates datum fecha data datetime period onset"),
-    "week": word_set("week weeks wk epiweek isoweek semaine yearweek"),
-    "month": word_set("month mois"),
+    "week": word_set("week weeks wk epiweek isoweek semaine semaines semana semanas yearweek"),
+    "month": word_set("month mois mes"),
     "quarter": word_set("quarter qtr trimestre"),
-    "year": word_set("year yr annee epiyear"),
-    "day": word_set("day days jour t time"),
+    "year": word_set("year yr annee ano epiyear"),
+    "day": word_set("day days jour dia t time"),
     "id": word_set("id epid patient name sn serial index unnamed"),
-    "stratum": word_set("age sex gender sexe agegroup"),
+    "stratum": word_set("age idade edad sex gender sexe sexo genero agegroup"),
     "label": word_set(
         "indicator variable measure metric type status disease category series classification outcome result"
     ),
@@ -83,6 +87,30 @@ SUBGROUP_WORDS = word_set(
 _SUMMARY = word_set("total totals subtotal sum average mean overall source note notes")
 START_WORDS = word_set("start starting starts begin beginning commencing from debut")
 END_WORDS = word_set("end ending ends ended to until fin")
+REPORT_WORDS = word_set(
+    "report reported reporting published publication notified notification received as notif notific "
+    "notificacao notificacion declaration rapport reporte dateofreport reportdate"
+)
+# What a column of dates may be of, in order of precedence. A case is seen at each kind of "care".
+_EVENTS: dict[Event, frozenset[str]] = {
+    "other": word_set(
+        "birth dob naissance nascimento nasc nacimiento death died deces obito outcome discharge exit sortie "
+        "recovery vaccination vaccine dose exposure infection contact travel arrival resolution resolved"
+    ),
+    "onset": word_set(
+        "onset dateonset onsetdate dateofonset symptom symptoms symptome symptomes sintoma sintomas sin ill "
+        "illness maladie"
+    ),
+    "report": REPORT_WORDS,
+    "care": word_set(
+        "seen visit visited consultation consulta admission admitted hospitalisation hospitalization sample "
+        "specimen collection collected prelevement coleta investigation confirmation diagnosis"
+    ),
+}
+MONEY_AND_WEATHER = word_set(
+    "amount cost costs price budget spent paid salary fee montant valor naira ngn usd cfa fcfa dollars euros "
+    "temp temperature temperatura rain rainfall precipitation pluie humidity wind weight height"
+)
 
 
 @dataclass(frozen=True)
@@ -101,6 +129,25 @@ class Heading:
     def is_generic(self) -> bool:
         """Whether it says that a column holds counts but not of what, as "value" and "total" do."""
         return not self.measure and not self.rest
+
+    @property
+    def event(self) -> Event | None:
+        """What a column of dates with this heading is of, if it says."""
+        if "onset" in self.words:
+            return "onset"
+        event = next((event for event, words in _EVENTS.items() if self.words & words), None)
+        return "other" if event == "onset" and self.words & END_WORDS else event
+
+    @property
+    def is_age(self) -> bool:
+        return bool(self.words & {"age", "idade", "edad"}) and not self.measure
+
+
+def is_by_onset(reading: Reading | None) -> bool:
+    """Whether a series is dated by onset, as far as its headings say."""
+    settings = reading.settings if reading else {}
+    dates = map(heading_of, listing(settings.get("date_column", [])))
+    return any(each.event == "onset" for each in dates) or "onset" in str([*settings.values()]).lower()
 
 
 def spaced(text: str) -> str:
@@ -183,6 +230,8 @@ def _role(words: frozenset[str], measure: str | None) -> Role:
         return "value"
     if words in ({"case", "no"}, {"case", "number"}):
         return "id"
+    if words & {"year", "month", "week"}:
+        words -= {"data"}  # As in "data year". Alone, it is Portuguese for a date.
     for role, names in _ROLES.items():
         # "Date of death" is a date and "case id" an id, but "cases in week" and "cases aged 5" are counts.
         if words & names and (not measure or role in ("id", "label") or "date" in words):

@@ -57,14 +57,20 @@ def coded_days(text: str) -> Days | None:
         if match[2] != "bi":
             return week(year, number, _WEEKDAYS.index(match[2]))
         first, _ = week(year, 2 * number - 1, FIRST_WEEKDAY["iso"])
-        # In a year of 53 weeks, the last fortnight has only one.
-        return first, min(first + 13, week(year + 1, 1, FIRST_WEEKDAY["iso"])[0] - 1)
+        return first, first + 13
     for pattern in _PARTS_OF_YEAR:
         if match := pattern.fullmatch(text):
             length, start = _MONTHS_IN[match["unit"]], _YEAR_STARTS[match.groupdict().get("start", "")]
             before = length * (int(match["number"]) - 1)
             return months(int(match["year"]), start + before, length) if 0 <= before < 12 else NO_DAYS
     return None
+
+
+def without_overlap(days: dict[str, Days]) -> dict[str, Days]:
+    """In a year of 53 weeks, DHIS2's last fortnight runs into the next year's first, if that is there too."""
+    firsts = {first for first, _ in days.values()}
+    last_fortnights = {text: each[0] for text, each in days.items() if text.casefold().endswith("biw27")}
+    return days | {text: (first, first + 6) for text, first in last_fortnights.items() if first + 7 in firsts}
 
 
 def is_year_or_month(text: str) -> bool:

@@ -23,6 +23,7 @@ _SPELLINGS = {
     NIGERIA: "nga, ng, federal republic of nigeria",
 }
 _SIMILAR = 0.75  # difflib's ratio for a name of four letters with one mistyped.
+_UNITS = re.compile(r"(?i)\s+(region|district|province|county|zone|lga)\s*$")
 _TOTAL = re.compile(
     r"(grand|sub|national|nigeria|state|weekly|monthly)?totals?(general|cases|deaths|nigeria|all\w*)?"
     r"|all(states|regions|lgas|districts|countries|areas|ages|agegroups|groups|sexes|persons)?"
@@ -34,6 +35,7 @@ _GROUPING = re.compile(
 )
 _UNASSIGNED = re.compile(
     r"nonsp.?cifi.*|un(known|specified|assigned)|not(specified|stated|known)|others?|na|"
+    r"missing|pending|inconnue?|desconocido|ignorado|"
 )
 
 
@@ -79,9 +81,10 @@ def place_key(place: str) -> str:
 def are_alike(one: str, other: str) -> bool:
     """Whether two names could be one place's: one is within the other, or they differ by a slip."""
     fewer, more = sorted((set(words_of(one)), set(words_of(other))), key=len)
-    return (bool(fewer) and fewer <= more) or SequenceMatcher(
-        None, place_key(one), place_key(other)
-    ).ratio() >= _SIMILAR
+    if fewer and fewer <= more:
+        return True
+    first, second = (place_key(_UNITS.sub("", name) or name) for name in (one, other))
+    return SequenceMatcher(None, first, second).ratio() >= _SIMILAR
 
 
 def is_state(place: str) -> bool:
@@ -100,6 +103,11 @@ def is_grouping(place: str) -> bool:
 def is_unassigned(place: str) -> bool:
     """Whether `place` stands for cases whose place is not known."""
     return bool(_UNASSIGNED.fullmatch(_squeezed(place)))
+
+
+def is_unknown(place: str) -> bool:
+    """As `is_unassigned`, but "others" are somewhere else."""
+    return is_unassigned(place) and not _squeezed(place).startswith("other")
 
 
 def population_of(place: str) -> int | None:

@@ -1,1 +1,1 @@
-"""From reports to counts over periods, with their faults treated."""
+"""Step 6: reports to counts over periods, with their faults treated."""

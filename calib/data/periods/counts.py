@@ -10,7 +10,9 @@ from calib.base.arrays import Bools, Floats
 from calib.base.errors import Fault, question, refusal
 from calib.base.findings import Finding, note
 from calib.base.voices import Phrase
-from calib.data.messages import DataFault, bare_key, changed_by, choose_with, key
+from calib.data.ledger import Fate
+from calib.data.meaning.dates import OPEN
+from calib.data.messages import DataFault, bare_key, changed_by, choosing, key
 from calib.data.options import ReadOptions
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.reading import STATED, Choice, Kind
@@ -50,6 +52,15 @@ def _usual_spans(end: Floats) -> Floats:
 
 def with_spans(reports: Reports, kind: Kind, options: ReadOptions) -> Reports:
     """The reports with a beginning and an end to each."""
+    spanned = _spanned(reports, kind, options)
+    return replace(spanned, ledger=reports.ledger.retimed(reports.end, spanned.end))
+
+
+def _spanned(reports: Reports, kind: Kind, options: ReadOptions) -> Reports:
+    if reports.begin[0] == OPEN:
+        begin = np.append(reports.end[0] - _usual_spans(reports.end)[0], reports.begin[1:])
+        reports = replace(reports, begin=begin, is_open_at_first=True)
+    reports = replace(reports, begin=np.where(reports.begin == OPEN, np.nan, reports.begin))
     undecided = np.isnan(reports.begin)
     if not undecided.any():
         return _checked(reports)
@@ -147,9 +158,16 @@ def as_series(reports: Reports, kind: Kind, options: ReadOptions) -> Series:
         raise refusal(
             Fault.MISSING, "has no values.", ("Choose another ", key("column"), " or ", key("place"), ".")
         )
-    last, full = int(np.flatnonzero(known)[-1]), reports.take(known)
+    last, full = int(np.flatnonzero(known)[-1]), reports.keeping(known, Fate.NO_VALUE)
     series = Series(
-        full.begin, full.end, full.parts[:, 0], kind == "level", full.dated, full.label, full.findings
+        full.begin,
+        full.end,
+        full.parts[:, 0],
+        kind == "level",
+        full.dated,
+        full.label,
+        full.findings,
+        ledger=full.ledger,
     )
     if last < len(known) - 1:
         message = "There is no value for {days}, so the series ends before then."
@@ -165,7 +183,8 @@ def as_series(reports: Reports, kind: Kind, options: ReadOptions) -> Series:
         return replace(series, begin=series.end).noting(*gaps)
     if kind == "cumulative":
         return _differenced(series, full.new_counts, options)
-    return _bridged(series, options, certain=False)
+    series = _bridged(series, options, certain=False)
+    return _with_first_total(series, np.nan, "count") if reports.is_open_at_first and known[0] else series
 
 
 def _without_final_zeros(reports: Reports, known: Bools) -> tuple[Reports, Bools]:
@@ -180,7 +199,7 @@ def _without_final_zeros(reports: Reports, known: Bools) -> tuple[Reports, Bools
         f"{days_text(begin, end, reports.dated)}. Reporting has stopped, so those days are left out."
     )
     stopped = note("fall", message, total=float(totals[stop - 1])).during(begin, end)
-    return reports.take(np.arange(stop)).noting(stopped), known[:stop]
+    return reports.keeping(np.arange(len(known)) < stop, Fate.NO_VALUE).noting(stopped), known[:stop]
 
 
 def _after_gaps(series: Series) -> list[int]:
@@ -211,15 +230,15 @@ def _differenced(series: Series, new_counts: Floats, options: ReadOptions) -> Se
             finding(series, "columns disagree", message, *span, remedy, new_counts=stated, moved_by=moved)
         )
     series = _bridged(replace(series, value=counts).noting(*notes), options, certain=True)
-    return _with_first_total(series, float(new_counts[0]))
+    return _with_first_total(series, float(new_counts[0]), "running total")
 
 
-def _with_first_total(series: Series, stated: float) -> Series:
-    """The first running total covers an unknown span: it is a count only if it is the size of one."""
+def _with_first_total(series: Series, stated: float, noun: str) -> Series:
+    """A first total, or a period with no start, covers an unknown span. It counts if it has a usual size."""
     total, span = series.value[0], (series.begin[0], series.end[0])
     if total in (0, stated):
         return series
-    said = f"The first running total, {count_text(total)} on {days_text(span[1], span[1], series.dated)},"
+    said = f"The first {noun}, {count_text(total)} on {days_text(span[1], span[1], series.dated)},"
     if 0 <= stated < total:
         message = (
             f"{said} includes {count_text(total - stated)} from before the file starts, which are left out."
@@ -229,10 +248,9 @@ def _with_first_total(series: Series, stated: float) -> Series:
     if len(series.value) == 1:
         raise question(
             DataFault.WHICH_KIND,
-            "has one running total only, which covers an unknown span.",
+            f"has one {noun} only, which covers an unknown span.",
             "If it is that date's own value, say so.",
-            choose_with("kind", ["new", "level"]),
-            choices=["new", "level"],
+            **choosing("kind", ["new", "level"]),
         )
     rates = series.value[1:4] / (series.end - series.begin)[1:4]
     expected = max(rates.mean(), 0) * (span[1] - span[0])
@@ -240,7 +258,7 @@ def _with_first_total(series: Series, stated: float) -> Series:
         message = f"{said} is no larger than the counts after it, and is taken as the count for {{days}}."
         return series.noting(finding(series, "first total", message, *span, total=float(total)))
     message = f"{said} covers an unknown span. It is left out, and counting starts from it."
-    return series.rows(slice(1, None)).noting(
+    return series.keeping(slice(1, None), Fate.FIRST_TOTAL).noting(
         finding(series, "first total", message, *span, total=float(total))
     )
 
@@ -271,8 +289,10 @@ def _bridged(series: Series, options: ReadOptions, certain: bool) -> Series:
         message = f"There are no reports for {days_text(*gap, series.dated)}. {treatment}."
         found = note("gap", message, changed_by("gaps"), treatment=how, next_count=float(series.value[i]))
         notes.append(found.during(float(gap[0]), float(touched)))
-    rows = np.column_stack([begin, series.end, series.value])[keep]
-    rows = np.vstack([rows, *[(*span, 0) for span in zeros]])
+    series = replace(series, begin=begin).keeping(keep, Fate.AFTER_GAP)
+    rows = np.vstack(
+        [np.column_stack([series.begin, series.end, series.value]), *[(*span, 0) for span in zeros]]
+    )
     begin, end, value = rows[np.argsort(rows[:, 1])].T.copy()
     return replace(series, begin=begin, end=end, value=value).noting(*notes)
 

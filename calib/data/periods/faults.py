@@ -8,10 +8,13 @@ import numpy as np
 from calib.base.arrays import Bools, Floats
 from calib.base.errors import Fault, refusal
 from calib.base.findings import Finding
-from calib.data.messages import bare_key, changed_by
+from calib.data.ledger import Fate
+from calib.data.messages import answer, bare_key, changed_by
 from calib.data.options import ReadOptions, excluded_span
 from calib.data.periods.counts import NEIGHBOURS, SAME_TIME, finding
 from calib.data.periods.reports import runs_of
+from calib.data.periods.stray_dates import stray_dates
+from calib.data.periods.sums import BLANK_AS_ZERO
 from calib.data.series import Series, count_text, day_number, days_text
 
 _DISPERSION = 10  # The negative binomial's size: counts scatter by about a third, as surveillance does.
@@ -33,6 +36,7 @@ def treated(series: Series, options: ReadOptions, from_totals: bool, signed: boo
         return _excluded(series, options, False)
     if series.is_level:
         return _not_negative(_excluded(series, options, False))
+    series = series.noting(*stray_dates(series, options))
     for step in (_zeros, lambda s, o: _excluded(s, o, from_totals), _falls, _backlogs, _unfinished):
         if len(series.value):
             series = step(series, options)
@@ -75,13 +79,17 @@ def _zeros_implausible(rate: float, spans: Floats) -> bool:
 
 
 def _had_faded(series: Series, first: int, stop: int) -> bool:
-    """Whether a run of zeros follows the last few cases of an outbreak, so that it is real."""
+    """Whether a run of zeros follows an outbreak's last few cases, or a stray report, so that it is real."""
     value, spans = series.value, series.end - series.begin
     earlier = value[max(first - 2 * NEIGHBOURS, 0) : first]
     cases = earlier[earlier != 0]
-    if stop - first < _FEW_REPORTS or not len(cases) or not 0 < cases[-1] <= _LAST_CASES:
+    if stop - first < _FEW_REPORTS or not len(cases):
         return False
     long_silence = spans[first:stop].sum() >= _LONG_SILENCE
+    if np.count_nonzero(value[:first]) < _FEW_REPORTS and (long_silence or stop - first >= 2 * NEIGHBOURS):
+        return True  # A stray report or two are no habit of reporting.
+    if not 0 < cases[-1] <= _LAST_CASES:
+        return False
     peak = cases.max()
     if peak >= _FADED * max(cases[-1], 2) and cases[-2] <= peak / 2:
         return bool(long_silence or stop - first >= NEIGHBOURS)
@@ -96,8 +104,9 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
     value, spans, size = series.value, series.end - series.begin, len(series.value)
     with_previous, notes, stop_at = np.zeros(size, dtype=bool), [], size
     merge = options.zeros == "merge"
-    # Gaps that the user has declared to be zeros are not doubted.
+    # Gaps that the user or the table has shown to be zeros are not doubted.
     declared = [f for f in series.findings if f.kind == "gap" and options.gaps == "zero"]
+    declared += [f for f in series.findings if f.kind == BLANK_AS_ZERO]
     for first, stop in runs_of(value == 0):
         if any(gap.touches(series.begin[first], series.end[stop - 1]) for gap in declared):
             continue
@@ -131,7 +140,7 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
                 last_rate, spans[first : first + 1]
             )
             if with_previous[first - 1] or stopped_dead:
-                drop = merge and options.unfinished == "exclude"
+                drop = merge and options.unfinished != "keep"
                 stop_at = first if drop else size
                 message = (
                     f"{zeros}, at the end, look like reports that have not come in; "
@@ -149,7 +158,7 @@ def _zeros(series: Series, options: ReadOptions) -> Series:
                     )
                 )
     if merge:
-        series = _joined(series.rows(slice(stop_at)), with_previous[:stop_at])
+        series = _joined(series.keeping(slice(stop_at), Fate.UNFINISHED), with_previous[:stop_at])
     return series.noting(*notes)
 
 
@@ -178,7 +187,7 @@ def _excluded(series: Series, options: ReadOptions, from_totals: bool) -> Series
         first = min(series.begin[out][0], series.end[out][0] - 1) if series.is_level else series.begin[out][0]
         message = f"The data for {{days}}{held} are excluded as asked."
         found = finding(series, "excluded", message, first, series.end[out][-1], periods=int(out.sum()))
-        series = series.rows(~out).noting(found)
+        series = series.keeping(~out, Fate.EXCLUDED).noting(found)
     return series
 
 
@@ -194,15 +203,11 @@ def _falls(series: Series, options: ReadOptions) -> Series:
             raise refusal(
                 Fault.OUT_OF_RANGE,
                 f"{fall}.",
-                (
-                    "Correct it, give that day to ",
-                    bare_key("exclude"),
-                    ", or set ",
-                    bare_key("falls"),
-                    " to ",
-                    '"merge"',
-                    ".",
-                ),
+                "Correct it.",
+                answers=[
+                    answer("To join it to its neighbours", falls="merge"),
+                    answer("To leave it out", falls="exclude"),
+                ],
                 day=day,
                 fall=size,
             )
@@ -215,7 +220,7 @@ def _falls(series: Series, options: ReadOptions) -> Series:
             message = f"{fall}{why}. That report is left out, which raises the sum by as much."
             span = series.begin[index], series.end[index]
             found = finding(series, "fall", message, *span, changed_by("falls"), fall=size)
-            series = series.rows(position != index).noting(found)
+            series = series.keeping(position != index, Fate.FALL).noting(found)
             continue
         first, last = window
         series = _joined(series, (position > first) & (position <= last))
@@ -279,7 +284,11 @@ def _backlogs(series: Series, options: ReadOptions) -> Series:
         )
         span, count = (series.begin[first], series.end[index]), float(series.value[index])
         notes.append(finding(series, "backlog", message, *span, changed_by("backlogs"), count=count))
-    series = series.rows(~backlogs) if options.backlogs == "exclude" else _joined(series, with_previous)
+    series = (
+        series.keeping(~backlogs, Fate.BACKLOG)
+        if options.backlogs == "exclude"
+        else _joined(series, with_previous)
+    )
     return series.noting(*notes)
 
 
@@ -296,7 +305,7 @@ def _unfinished(series: Series, options: ReadOptions) -> Series:
         found = finding(
             series, "unfinished period", message, *last, changed_by("unfinished"), count=value, is_kept=keep
         )
-        return (series if keep else series.rows(slice(-1))).noting(found)
+        return (series if keep else series.keeping(slice(-1), Fate.UNFINISHED)).noting(found)
     if len(spans) < 4:
         return series
     if spans[-1] < spans[-2] == spans[-3] == spans[-4] == 7:

@@ -6,12 +6,13 @@ import numpy as np
 
 from calib.base.errors import Fault, refusal
 from calib.data.arrivals import together
+from calib.data.ledger import Fate, merged
 from calib.data.messages import key
 from calib.data.options import ReadOptions
 from calib.data.periods.kinds import KindFound, ambiguous_kind, kind_of, trend_of
 from calib.data.periods.reports import BY_REPORT, Reports
 from calib.data.periods.running_totals import with_true_totals
-from calib.data.periods.sums import added_up
+from calib.data.periods.sums import added_up, with_likely_zeros
 from calib.data.reading import Kind
 from calib.data.series import count_text, days_text
 
@@ -32,6 +33,8 @@ def joined(pieces: list[Reports], options: ReadOptions, default_level: bool | No
     if kind == "cumulative":
         pieces = [with_true_totals(piece, options) for piece in pieces]
     pieces = [added_up(piece, kind) for piece in pieces]
+    if kind == "new":
+        pieces = [with_likely_zeros(piece) for piece in pieces]
     whole = pieces[0] if len(pieces) == 1 else _end_to_end(pieces)
     notes = dict.fromkeys(note for each in found for note in each.findings())
     return whole.noting(*notes).choosing(found[0].choice()), kind
@@ -61,7 +64,7 @@ def _end_to_end(pieces: list[Reports]) -> Reports:
     )
     origin = np.repeat(np.arange(len(pieces)), [len(piece.end) for piece in pieces])
     order = np.lexsort((np.isnan(whole.parts[:, 0]), whole.end))
-    whole, origin = whole.take(order), origin[order]
+    whole, origin = whole.in_order(order), origin[order]
     value, repeated = whole.parts[:, 0], np.append(False, np.diff(whole.end) == 0)
     disagreeing = repeated & np.isfinite(value) & (value != np.roll(value, 1))
     if disagreeing.any():
@@ -75,4 +78,10 @@ def _end_to_end(pieces: list[Reports]) -> Reports:
             day=day,
             values=[float(value[index - 1]), float(value[index])],
         )
-    return whole.take(~repeated).choosing(*(choice for piece in pieces for choice in piece.choices))
+    # Where the files overlap, the first that has a value is read.
+    ledgers = []
+    for index, piece in enumerate(pieces):
+        again = whole.end[repeated & (origin == index)]
+        ledgers.append(piece.ledger.entering(Fate.REPEAT, piece.ledger.within(again, again)))
+    whole = replace(whole.in_order(np.flatnonzero(~repeated)), ledger=merged(ledgers))
+    return whole.choosing(*(choice for piece in pieces for choice in piece.choices))

@@ -10,7 +10,7 @@ from calib.base.arrays import Floats
 from calib.base.errors import InputError, question
 from calib.base.findings import Finding, note, warning
 from calib.data.meaning.headings import Heading
-from calib.data.messages import DataFault, bare_key, choose_with
+from calib.data.messages import DataFault, bare_key, choosing
 from calib.data.reading import KIND_NAMES, STATED, Choice, Kind
 
 _CONVINCING = math.log(1000)  # Odds of 1,000 to 1, since a wrong kind makes every count wrong.
@@ -160,8 +160,7 @@ def kind_of(evidence: KindEvidence, stated: Kind | None, default_level: bool | N
         raise question(
             DataFault.WHICH_KIND,
             f"is headed as running totals but falls {trend.falls} times.",
-            choose_with("kind", KIND_NAMES),
-            choices=list(KIND_NAMES),
+            **choosing("kind", KIND_NAMES),
             falls=trend.falls,
         )
     if headed:
@@ -219,6 +218,5 @@ def ambiguous_kind() -> InputError:
     return question(
         DataFault.NEW_OR_CUMULATIVE,
         "could hold new counts or running totals: neither the heading nor the values say which.",
-        choose_with("kind", KIND_NAMES),
-        choices=list(KIND_NAMES),
+        **choosing("kind", KIND_NAMES),
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.base.findings import note
 from calib.data.arrivals import Arrivals
+from calib.data.ledger import Fate
 from calib.data.messages import changed_by
 from calib.data.options import ReadOptions
 from calib.data.periods.counts import finding
@@ -28,7 +29,7 @@ def with_arrivals(series: Series, arrivals: Arrivals, options: ReadOptions) -> S
     is_cut_short = not arrivals.by_edition and arrivals.as_of < end and 2 * arrivals.spacing < end - begin
     if not is_cut_short or options.unfinished == "keep" or len(series.end) < 2:
         return series
-    message = f"The last period, {{days}}, was not over on {as_of}, so it is  left out."
+    message = f"The last period, {{days}}, was not over on {as_of}, so it is left out."
     found = finding(
         series,
         "unfinished period",
@@ -39,4 +40,4 @@ def with_arrivals(series: Series, arrivals: Arrivals, options: ReadOptions) -> S
         count=float(series.value[-1]),
         is_kept=False,
     )
-    return series.rows(slice(-1)).noting(found)
+    return series.keeping(slice(-1), Fate.UNFINISHED).noting(found)

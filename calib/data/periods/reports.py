@@ -7,11 +7,21 @@ import numpy as np
 from calib.base.arrays import Bools, Floats, Ints
 from calib.base.findings import Finding
 from calib.data.arrivals import Arrivals
+from calib.data.ledger import Fate, Ledger
 from calib.data.periods.kinds import KindEvidence
 from calib.data.reading import Choice
 
 BY_REPORT = ("begin", "end", "parts", "new_counts", "blank_new_counts")
 """The fields of `Reports` that have an entry for each report."""
+
+
+@dataclass(frozen=True, eq=False)
+class LikelyZeros:
+    """Periods with no value, in a table that never writes a zero. If it holds new counts, they had none."""
+
+    begin: Floats
+    end: Floats
+    evidence: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,7 @@ class Reports:
     evidence: KindEvidence
     column: str
     """What was read, in words."""
+    ledger: Ledger
     dated_by_start: bool | None = None
     part_names: tuple[tuple[str, ...], ...] = ()
     """(p,), what each part has in the columns of places and groups."""
@@ -39,12 +50,25 @@ class Reports:
     place: str | None = None
     place_in_words: str | None = None
     is_country: bool = False
+    is_place_listed: bool = False
+    """Whether its rows name the place, and not just the file's name or title."""
     findings: tuple[Finding, ...] = ()
     choices: tuple[Choice, ...] = ()
     arrivals: Arrivals | None = None
+    is_open_at_first: bool = False
+    """Whether the file gives its first period no start."""
+    likely_zeros: LikelyZeros | None = None
 
-    def take(self, which: Bools | Ints) -> "Reports":
-        return replace(self, **{name: getattr(self, name)[which] for name in BY_REPORT})
+    def keeping(self, which: Bools, fate: Fate) -> "Reports":
+        """Those reports. The ledger has the others' rows under that `fate`."""
+        dropped = self.end[~which]
+        ledger = (
+            self.ledger.entering(fate, self.ledger.within(dropped, dropped)) if len(dropped) else self.ledger
+        )
+        return replace(self.in_order(np.flatnonzero(which)), ledger=ledger)
+
+    def in_order(self, order: Ints) -> "Reports":
+        return replace(self, **{name: getattr(self, name)[order] for name in BY_REPORT})
 
     def as_known_at(self, time: float) -> "Reports":
         """As they stood then, if the file says when each became known."""
@@ -52,8 +76,14 @@ class Reports:
             return self
         arrivals = self.arrivals.until(time)
         totals = arrivals.totals(self.end)
-        then = replace(self, parts=totals[:, None], part_names=(), arrivals=arrivals)
-        return then.take(np.isfinite(totals) & np.isfinite(self.parts).any(axis=1))
+        ledger = self.ledger
+        known = ledger.known
+        if known is not None:
+            # An edition that has since been replaced counted then.
+            ledger = ledger.restoring(Fate.COUNTED, (ledger.fates == Fate.SUPERSEDED) & (known <= time))
+            ledger = ledger.entering(Fate.REPORTED_LATER, known > time)
+        then = replace(self, parts=totals[:, None], part_names=(), arrivals=arrivals, ledger=ledger)
+        return then.keeping(np.isfinite(totals) & np.isfinite(self.parts).any(axis=1), Fate.REPORTED_LATER)
 
     def noting(self, *findings: Finding) -> "Reports":
         return replace(self, findings=(*self.findings, *findings))

@@ -76,7 +76,7 @@ def _with_renamed_parts_joined(reports: Reports) -> Reports:
     for index in (np.flatnonzero((known[1:] & ~known[:-1]).any(axis=1)) + 1).tolist():
         known = np.isfinite(parts)
         stopped = np.flatnonzero(known[index - 1] & ~known[index]).tolist()
-        started = np.flatnonzero(known[index] & ~known[:index].any(axis=0)).tolist()
+        started = np.flatnonzero(known[index] & ~known[index - 1]).tolist()
         day = days_text(reports.end[index], reports.end[index], reports.dated)
         for old, new in product(stopped.copy(), started.copy()):
             if old in stopped and new in started and _is_renamed(reports, parts, index, old, new):
@@ -95,9 +95,11 @@ def _check_nothing_takes_over(reports: Reports, parts: Floats) -> None:
     """Places that start as large as those that have just stopped may be those, renamed or divided."""
     known = np.isfinite(parts)
     first, stop = known.argmax(axis=0), len(known) - known[::-1].argmax(axis=0)
-    for index in np.unique(stop[stop < len(known)]):
-        stopped = np.flatnonzero(stop == index)
+    for index in np.flatnonzero((known[:-1] & ~known[1:]).any(axis=1)) + 1:
         started = np.flatnonzero((first > 0) & (np.abs(first - index) <= _HANDOVER) & (stop > index))
+        # One that resumes later counts too, if the newcomers are there only while it is away.
+        is_away = known[index - 1] & ~known[index] & ~known[known[:, started].any(axis=1)].any(axis=0)
+        stopped = np.flatnonzero((stop == index) | (is_away & np.all(stop[started] < len(known))))
         lost, gained = parts[index - 1, stopped].sum(), parts[first[started], started].sum()
         if lost >= _FEWEST_CARRIED and gained >= _CARRIED_OVER * lost:
             raise refusal(

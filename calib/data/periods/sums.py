@@ -1,13 +1,46 @@
-"""Add up the places or groups of a series."""
+"""Add up the places or groups of a series, and fill in the zeros that its table leaves blank."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from calib.base.findings import note
+from calib.base.words import counted
+from calib.data.ledger import Fate
+from calib.data.messages import changed_by
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.reading import Kind
 from calib.data.series import days_text
+
+BLANK_AS_ZERO = "blank as zero"  # A kind of finding.
+
+
+def with_likely_zeros(reports: Reports) -> Reports:
+    """For new counts that have been added up."""
+    zeros = reports.likely_zeros
+    if zeros is None:
+        return reports
+    end = np.union1d(reports.end, zeros.end)
+    given, blank = np.searchsorted(end, reports.end), np.searchsorted(end, zeros.end)
+    begin, counts = np.full(len(end), np.nan), np.full(len(end), np.nan)
+    begin[given], counts[given] = reports.begin, reports.parts[:, 0]
+    begin[blank], counts[blank] = zeros.begin, 0
+    statement = (
+        f"The table hardly ever has a zero, and {zeros.evidence}. So where it has no value, the count is "
+        f"taken as zero: {counted(len(blank), 'period')}, the first ending on "
+        f"{days_text(zeros.end[0], zeros.end[0], reports.dated)}."
+    )
+    ledger = reports.ledger
+    is_zero = (ledger.fates == Fate.NO_VALUE) & np.isin(ledger.times, zeros.end)
+    return replace(
+        reports,
+        begin=begin,
+        end=end,
+        parts=counts[:, None],
+        new_counts=np.full(len(end), np.nan),
+        blank_new_counts=np.zeros(len(end), dtype=bool),
+        ledger=ledger.restoring(Fate.COUNTED, is_zero),
+    ).noting(note(BLANK_AS_ZERO, statement, changed_by("gaps"), periods=len(blank)))
 
 
 def added_up(reports: Reports, kind: Kind) -> Reports:

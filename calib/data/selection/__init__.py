@@ -1,1 +1,1 @@
-"""Which columns and rows of a table hold the series that was asked for."""
+"""Step 4: the rows that were asked for."""

@@ -1,8 +1,8 @@
 """Choose the rows of a table that belong to a place."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,7 @@ import pandas as pd
 from calib.base.arrays import Bools, Floats
 from calib.base.errors import question, refusal, shorten, suggest
 from calib.base.findings import Finding, note, warning
-from calib.data.meaning.dates import looks_like_date
-from calib.data.meaning.headings import COUNTRY_WORDS, SITE_WORDS, heading_of
-from calib.data.meaning.numbers import is_blank, looks_like_number
+from calib.data.layout.place_columns import NEIGHBOURS, PlaceColumn, is_nigerian, main_places
 from calib.data.meaning.places import (
     NIGER_REPUBLIC,
     NIGERIA,
@@ -20,58 +18,13 @@ from calib.data.meaning.places import (
     canonical_place,
     is_state,
     is_total,
-    is_unassigned,
     place_key,
     state_populations,
     words_of,
 )
-from calib.data.messages import DataFault, bare_key, key, where_option
-from calib.data.tables.column import Column
-from calib.data.tables.table import Table
+from calib.data.messages import DataFault, answer, bare_key, key
 
-_NEIGHBOURS = {"Algeria", "Burkina Faso", "Cameroon", "Chad", "Ghana", "Libya", "Mali", "Senegal", "Togo"}
 _REGULAR = 0.8  # A place listed on a smaller share of dates comes and goes, so its last row means little.
-_TALLIES = 0.3  # With this share of numbers or lists, a column counts places and does not name them.
-
-
-@dataclass(frozen=True, eq=False)
-class PlaceColumn:
-    column: Column
-    dated: Bools
-    """The rows that have a date. The others are totals, notes and repeated headings."""
-
-    @cached_property
-    def of_countries(self) -> bool:
-        """By its heading or, failing that, by the company that Niger keeps in it."""
-        words = self.column.heading.words
-        names = {canonical_place(text) for text in self.column.texts}
-        if words & COUNTRY_WORDS:
-            return True
-        if any(is_state(name) and name != "Niger" for name in names) or words & {"state", "states"}:
-            return False
-        # Our World in Data heads its countries "location" or "Entity".
-        return bool(names & {NIGERIA, *_NEIGHBOURS} or ("Niger" in names and words & {"location", "entity"}))
-
-    @cached_property
-    def names(self) -> list[str]:
-        """The canonical name of each of the column's texts."""
-        names = [canonical_place(text) for text in self.column.texts]
-        return [NIGER_REPUBLIC if self.of_countries and name == "Niger" else name for name in names]
-
-    @cached_property
-    def places(self) -> list[str]:
-        used = np.flatnonzero(np.bincount(self.column.codes[self.dated], minlength=1))
-        by_key = {place_key(self.names[code]): self.names[code] for code in used[::-1]}
-        places = [name for name in by_key.values() if not is_total(name) and not is_unassigned(name)][::-1]
-        return [name for name in places if name != NIGERIA] if sum(map(is_state, places)) > 1 else places
-
-    @property
-    def is_code(self) -> bool:
-        return bool(self.column.heading.words & {"code", "iso", "pcode"})
-
-    def rows_of(self, place: str) -> Bools:
-        key = place_key(place)
-        return np.array([place_key(name) == key for name in self.names], dtype=bool)[self.column.codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,67 +34,8 @@ class Region:
     findings: tuple[Finding, ...] = ()
     is_country: bool = False
     evidence: str = ""
-
-
-def place_columns(table: Table, dated: Bools, asked: str | None = None) -> list[PlaceColumn]:
-    """The columns that their headings or their names show to hold places, or that hold the place `asked`."""
-
-    def holds_places(column: Column) -> bool:
-        if column.heading.role == "place":
-            # A situation report's "States affected" holds a number or a list.
-            tally = column.share(lambda text: looks_like_number(text) or "," in text) > _TALLIES
-            return not (tally and column.heading.words & {"states", "affected", "reporting"})
-        if column.heading.role not in ("value", "id"):
-            return False
-        if column.heading.words & SITE_WORDS and not column.heading.measure:
-            return column.share(looks_like_number) < 0.5 and column.share(looks_like_date) < 0.5
-        return column.mostly(_is_nigerian)
-
-    found = [column for column in table.columns if column.sample and holds_places(column)]
-    if not found and not (first := table.columns[0]).name:
-        is_data = first.share(lambda text: looks_like_number(text) or looks_like_date(text)) >= 0.5
-        found = [] if is_data else [first]
-    columns = [PlaceColumn(column, dated) for column in found]
-    if asked is None or any(column.rows_of(asked).any() for column in columns):
-        return columns
-    others = [PlaceColumn(c, dated) for c in table.columns if c not in found and _holds_names(c)]
-    if is_total(asked):
-        unexplained = [other for other in others if other.column.heading.role == "value"]
-        return columns or [other for other in unexplained if _recur(other.column)][:1]
-    return columns + [c for c in others if any(c.rows_of(name).any() for name in (asked, *asked.split(",")))]
-
-
-def _recur(column: Column) -> bool:
-    """Whether a few names fill the column, as places do and remarks do not."""
-    return 1 < len(column.texts) <= len(column.codes) / 2 and not column.where(is_blank).any()
-
-
-def _holds_names(column: Column) -> bool:
-    if (
-        column.heading.role == "other"
-        or not column.sample
-        or column.mostly(lambda text: heading_of(text).measure)
-    ):
-        return False
-    return not column.mostly(lambda text: looks_like_number(text) or looks_like_date(text))
-
-
-def _is_nigerian(text: str) -> bool:
-    return is_state(text) or canonical_place(text) == NIGERIA
-
-
-def main_places(columns: list[PlaceColumn]) -> list[str]:
-    return main_column(columns).places if columns else []
-
-
-def main_column(columns: list[PlaceColumn]) -> PlaceColumn:
-    """That of the places that a table is about: its countries, or if it has one, its states."""
-
-    def rank(column: PlaceColumn) -> tuple[bool, ...]:
-        country = bool(column.column.heading.words & COUNTRY_WORDS) or NIGERIA in column.places
-        return len(column.places) < 2, column.is_code, not country, not any(map(is_state, column.places))
-
-    return min(columns, key=rank)
+    column: PlaceColumn | None = None
+    """The one that names it, if it is a part of the table."""
 
 
 def region_of(
@@ -163,9 +57,7 @@ def region_of(
             raise question(
                 DataFault.WHICH_PLACE,
                 f"holds {len(places)} places.",
-                ("Set ", key("place"), " to one, or to ", '"all"', " for their sum."),
-                suggest("", map(shorten, places)),
-                choices=places,
+                **_choosing_among(places),
             )
         return Region(None, everything, evidence="no place was asked for")
     if region := _matching(wanted, columns):
@@ -183,12 +75,11 @@ def region_of(
         raise refusal(
             DataFault.NOT_HERE,
             f"holds only {states} of Nigeria's 37 states and FCT.",
-            ("Set ", key("place"), " to one of them, or to ", '"all"', " for their sum."),
-            choices=places,
+            **_choosing_among(places),
         )
     known = list(dict.fromkeys(name for c in columns if not c.is_code for name in c.places))
     # Offering Niger for Nigeria, or the reverse, would invite the very mistake.
-    like = "" if _is_nigerian(wanted) or "niger" in words_of(wanted) else wanted
+    like = "" if is_nigerian(wanted) or "niger" in words_of(wanted) else wanted
     advice = suggest(like, map(shorten, known))
     raise refusal(
         DataFault.NOT_HERE,
@@ -198,6 +89,11 @@ def region_of(
         name=wanted,
         choices=known,
     )
+
+
+def _choosing_among(places: list[str]) -> dict[str, Any]:
+    answers = [answer("For their sum", place="all"), *(answer(place=place) for place in places)]
+    return {"choices": places, "answers": answers}
 
 
 def _whole(columns: list[PlaceColumn]) -> str | None:
@@ -248,7 +144,8 @@ def _matching(place: str, columns: list[PlaceColumn]) -> Region | None:
     notes = _lookalikes(name, column, rows)
     if len(names) > 1 and name == NIGER_REPUBLIC:
         notes.append(note("place", "'Niger' in this file is the country, not the Nigerian state."))
-    return Region(name, rows, tuple(notes), column.of_countries, f"{column.column.quoted} holds that name")
+    evidence = f"{column.column.quoted} holds that name"
+    return Region(name, rows, tuple(notes), column.of_countries, evidence, column)
 
 
 def check_not_renamed(region: Region, columns: list[PlaceColumn], end: Floats) -> list[Finding]:
@@ -273,15 +170,10 @@ def check_not_renamed(region: Region, columns: list[PlaceColumn], end: Floats) -
                 raise question(
                     DataFault.WHICH_PLACE,
                     f"has {said}, one after the other in time.",
-                    (
-                        "If they are one place, leave ",
-                        bare_key("place"),
-                        " out and give ",
-                        where_option(column.name, name, other),
-                        ". If not, give just ",
-                        where_option(column.name, name),
-                        ".",
-                    ),
+                    answers=[
+                        answer("If they are one place", where={column.name: [name, other]}, place=None),
+                        answer("If they are not", where={column.name: name}, place=None),
+                    ],
                     column=column.name,
                     choices=[name, other],
                 )
@@ -305,7 +197,7 @@ def _lookalikes(name: str, column: PlaceColumn, rows: Bools) -> list[Finding]:
     sizes = np.bincount(column.column.codes[column.dated], minlength=len(column.names))
     usual = min(rows.sum(), np.median(sizes[sizes > 0])) if sizes.any() else 0
     for other, size in zip(column.names, sizes, strict=True):
-        if not size or _is_nigerian(other) or other == NIGER_REPUBLIC or place_key(other) == key:
+        if not size or is_nigerian(other) or other == NIGER_REPUBLIC or place_key(other) == key:
             continue
         if not (is_state(name) or 2 * size < usual):
             continue
@@ -329,7 +221,7 @@ def _unlisted_place(place: str | None, name: str, own_place: str | None) -> str 
         among_others = is_state(wanted) and sum(map(is_state, named)) > 1
         serves = (place_key(wanted) in map(place_key, named) and not among_others) or (
             wanted == NIGERIA
-            and not any(is_state(one) or one.title() in _NEIGHBOURS | {NIGERIA} for one in named)
+            and not any(is_state(one) or one.title() in NEIGHBOURS | {NIGERIA} for one in named)
         )
     if not serves:
         raise refusal(

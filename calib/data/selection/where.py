@@ -12,7 +12,7 @@ from calib.data.options import ReadOptions
 from calib.data.tables.column import Column
 from calib.data.tables.table import Table
 
-_MOST_VALUES_LISTED = 40  # Enough for Nigeria's states, or for age groups of five years.
+_MOST_VALUES_LISTED = 20  # Enough for age groups of five years.
 
 
 def rows_where(table: Table, conditions: Mapping[str, tuple[str, ...]]) -> Bools:

@@ -1,1 +1,1 @@
-"""Where a file comes from: a path, the catalogue, or the cache of downloads."""
+"""Step 1: a name, path or address to bytes."""

@@ -1,1 +1,1 @@
-"""From bytes to a long table of text."""
+"""Step 2: bytes to a long table of text."""

@@ -1,7 +1,7 @@
 """A column of text cells."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -86,6 +86,11 @@ class Column:
         """For each row, whether its text passes `test`."""
         return np.array([bool(test(text)) for text in self.texts], dtype=bool)[self.codes]
 
+    @cached_property
+    def is_filled(self) -> Bools:
+        """For each row, whether it has more than a blank."""
+        return ~self.where(is_blank)
+
     def text(self, row: int) -> str:
         return self.texts[self.codes[row]].strip()
 
@@ -96,6 +101,18 @@ class Column:
     def take(self, rows: Ints) -> "Column":
         codes, used = pd.factorize(self.codes[rows])
         return Column(self.name, [self.texts[code] for code in used], codes)
+
+
+def row_keys(parts: Sequence[Ints]) -> Ints:
+    """A number for each row, shared by the rows that agree in every part. Codes are not negative."""
+    keys = np.zeros(len(parts[0]), dtype=np.int64)
+    for codes in parts:
+        keys = pd.factorize(keys * (int(codes.max(initial=0)) + 1) + codes)[0]
+    return keys
+
+
+def distinct_rows(columns: Sequence[Column]) -> int:
+    return int(row_keys([column.codes for column in columns]).max(initial=-1)) + 1
 
 
 class _Uncoded(Column):

@@ -1,10 +1,10 @@
-"""Whether a column of numbers holds counts, by its heading and its values."""
+"""What a column holds, by its heading and its values."""
 
 import re
 
 import numpy as np
 
-from calib.data.meaning.dates import SERIAL
+from calib.data.meaning.dates import SERIAL, looks_like_date
 from calib.data.meaning.headings import word_set
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.period_codes import is_year_or_month
@@ -13,6 +13,12 @@ from calib.data.tables.column import Column
 
 _DISTINCT, _CONSECUTIVE = 0.9, 0.7  # The shares that serial numbers reach, with some rows repeated or lost.
 _EIGHT_DIGIT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_OWN_ID = 0.3  # The share of rows with an id of their own, if each person has three samples listed.
+_FEWEST_IDS = 5  # Fewer distinct codes may be classes.
+_MALE = word_set("m male males man men boy h homme masculin masculino hombre mannlich namiji l")
+_FEMALE = word_set(
+    "f female females woman women girl femme feminin feminino femenino mujer weiblich w mace p"
+)
 _COUNTED = word_set("cases deaths infections admissions confirmed count counts total value")
 
 
@@ -43,3 +49,21 @@ def numbers_rows(column: Column) -> bool:
     if len(numbers) < 3 or np.mean(np.abs(np.diff(numbers)) == 1) <= _CONSECUTIVE:
         return False
     return len(column.texts) > _DISTINCT * len(column.codes)
+
+
+def holds_codes(column: Column) -> bool:
+    """Whether it gives most rows a code of their own, such as "C01" or "NIE-EDS-24-007"."""
+
+    def is_code(text: str) -> bool:
+        is_data = looks_like_number(text) or looks_like_date(text)
+        return not is_data and len(text.split()) < 3 and any(map(str.isdecimal, text))
+
+    if len(column.sample) < _FEWEST_IDS or not column.mostly(is_code):
+        return False
+    return len(column.texts) > _OWN_ID * len(column.codes)
+
+
+def holds_sexes(column: Column) -> bool:
+    """Whatever its heading. A third value may stand for unknown."""
+    values = {"".join(words_of(text)) for text in column.sample}
+    return bool(values & _MALE and values & _FEMALE) and len(values - _MALE - _FEMALE) <= 2

@@ -42,6 +42,10 @@ class Sheet:
     def table(self) -> Table:
         return self.load()
 
+    @property
+    def is_loaded(self) -> bool:
+        return "table" in vars(self)
+
 
 def sheets_in(raw: bytes) -> list[Sheet]:
     """The tables in a file, known by its content whatever its name. Each is parsed when first used."""

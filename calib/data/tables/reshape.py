@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from calib.data.tables.column import Column
 from calib.data.tables.contents import holds_counts
 from calib.data.tables.table import TIME_ROLES, Table, date_headings, is_year
 
+_FEWEST_UNITS = 3  # Two columns that begin alike are as often two kinds of case.
 _WEEK_HEADING = re.compile(r"(?i)(epi\W*)?(week|wk|w)[\W_]*\d\d?")
 
 
@@ -40,6 +41,14 @@ def places_down(
         c for c in table.columns if _may_be_a_place(c, options.place) and not any(map(c.is_called, named))
     ]
     places = [_place_in(column.name) for column in counts]
+    units = None
+    if (
+        options.place
+        and not any(map(is_state, places))
+        and place_key(options.place) not in map(place_key, places)
+    ):
+        units = _after_indicators(counts, options.place)
+    places = units or places
     asked = options.place and place_key(options.place) in {place_key(place) for place in places if place}
     nameless = sum(map(bool, places)) > 1 and not any(column.heading.measure for column in counts)
     # Beside a column of deaths, the columns headed by bare places hold something else.
@@ -48,15 +57,37 @@ def places_down(
     elsewhere = wanted not in (None, "cases") and holders and not any(holders)
     of_places = (
         asked
+        or units
         or (any_place and (nameless or _is_grid(counts)))
         or 2 * sum(map(is_state, places)) > len(counts)
     )
     if any(map(table.has, options.column)) or elsewhere or not of_places:
         return table
-    shape = ("places", *(column.name for column in counts))
+    shape = ("places", *(column.name for column in counts), *places)
     if shape not in table.reshaped:
         table.reshaped[shape] = _places_stacked(table, counts, places)
     return table.reshaped[shape]
+
+
+def _after_indicators(counts: list[Column], asked: str) -> list[str] | None:
+    """The place in each heading, where DHIS2 has joined an indicator to every place, `asked` among them."""
+    own, headings = words_of(asked), [words_of(column.name) for column in counts]
+    indicators = {words[: -len(own)] for words in headings if own and words[-len(own) :] == own}
+    if is_total(asked) and len(headings) >= _FEWEST_UNITS:
+        shared = takewhile(lambda words: len({*words}) == 1, zip(*headings, strict=False))
+        indicators = {tuple(words[0] for words in shared)}
+        if (
+            any({*words} & SUBGROUP_WORDS for words in headings)
+            or not heading_of(" ".join(*indicators)).measure
+        ):
+            return None
+    places, seen = [], Counter[tuple[str, ...]]()
+    for words in headings:
+        size = max((len(each) for each in indicators if words[: len(each)] == each), default=len(words))
+        place = asked if words[size:] == own else " ".join(words[size:]).title()
+        seen[words] += 1  # Two clinics may have one name.
+        places.append(place if seen[words] == 1 or place in ("", asked) else f"{place} ({seen[words]})")
+    return places if len({*places} - {""}) > 1 and all(indicators) else None
 
 
 def _is_grid(counts: list[Column]) -> bool:
@@ -84,7 +115,10 @@ def _place_in(name: str) -> str:
 
 
 def _without_place(name: str, place: str) -> str:
-    of_place = {*words_of(place), *words_of(spaced(place))}
+    words, own = words_of(name), words_of(re.sub(r" \(\d+\)$", "", place))
+    if words[-len(own) :] == own and len(words) > 2:
+        return " ".join(words[: -len(own)])
+    of_place = {*own, *words_of(spaced(place))}
     return " ".join(word for word in words_of(spaced(name)) if word not in of_place)
 
 

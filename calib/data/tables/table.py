@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from calib.base.arrays import Bools, Ints
 from calib.base.errors import Fault, nearest, refusal, shorten, suggest
+from calib.base.words import listed, some_of
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.headings import heading_of, is_summary, is_tag
 from calib.data.meaning.numbers import looks_like_number
@@ -21,6 +23,7 @@ _HEADER_ROWS = 60  # Titles and notes above the headings fill less than a page.
 _REGULAR = 0.6  # The share of steps of a day or a week that tells serial dates from other numbers.
 _LABEL_COLUMNS = 4  # Before the dates there may be a province, a country and two coordinates.
 _FEW_SHORT_ROWS = 0.25  # If more rows than this share stop early, that is how the file is written.
+_MOST_COLUMNS_NAMED, _ROWS_NAMED = 12, 3
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 
@@ -39,6 +42,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    @cached_property
+    def empty_rows(self) -> Ints:
+        """Their numbers in the file."""
+        rows = np.flatnonzero(~self.columns[0].where(str.strip))
+        for column in self.columns[1:]:
+            rows = rows[~column.take(rows).where(str.strip)] if len(rows) else rows
+        return self.row_numbers[rows]
+
     def has(self, name: str) -> bool:
         return any(column.is_called(name) for column in self.columns)
 
@@ -49,9 +60,9 @@ class Table:
         found = [column for column in found if column.sample] or found
         if not found:
             names = [shorten(column.name) for column in self.columns if column.name]
-            advice = [suggest(name, names, most=len(names))]
+            advice = [suggest(name, names, _MOST_COLUMNS_NAMED)]
             if nearest(name, names):
-                advice.append(f"Its columns are: {', '.join(names)}.")
+                advice.append(f"Its columns are: {some_of(names, _MOST_COLUMNS_NAMED)}.")
             raise refusal(
                 DataFault.NOT_HERE,
                 f"has no column '{shorten(name)}'.",
@@ -73,8 +84,19 @@ class Table:
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, row_numbers=self.row_numbers[rows], reshaped={})
 
+    def with_column(self, old: Column, new: Column) -> "Table":
+        return replace(self, columns=[new if each is old else each for each in self.columns], reshaped={})
+
     def row(self, index: int) -> str:
         return f"row {self.row_numbers[index]}"
+
+    def rows_in_words(self, which: Bools) -> str:
+        """Such as "rows 7, 9 and 12"."""
+        numbers = np.unique(self.row_numbers[which])
+        named = [*map(str, numbers[: _ROWS_NAMED + 1])]
+        if len(numbers) > len(named):
+            named[-1] = f"{len(numbers) - _ROWS_NAMED:,} more"
+        return f"{'row' if len(numbers) == 1 else 'rows'} {listed(named)}"
 
     def cell(self, index: int, text: str) -> dict[str, Any]:
         """As a finding's evidence: the row's number in the file, and the text that is at fault."""

@@ -1,19 +1,18 @@
 """Warnings where the answer rests on a placeholder, or on data that were not there."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from calib.base.findings import Finding, Severity, warning
+from calib.base.findings import Finding, warning
 from calib.base.names import Name
 from calib.base.voices import Option, command
-from calib.base.words import capital, spoken
-from calib.data.periods.kinds import is_contrary
+from calib.base.words import spoken
 from calib.model.generation_time import keeps_own_timing
 from calib.model.hosts import immune_or_infected, kind_of, others_named, reservoir
 from calib.posterior.checks.assessment import Assessment
 from calib.posterior.checks.newest import newest_warnings, quiet_since
+from calib.posterior.checks.readings import reading_warnings
 from calib.posterior.missing_data import (
     broken_covariates,
     groups_without_data,
@@ -36,7 +35,7 @@ def check(found: Assessment, posterior: Posterior, summary: Summary) -> None:
         *_about_r0(posterior, summary),
         *_unfitted(fit),
         *groups_without_data(fit),
-        *_contrary_readings(fit),
+        *reading_warnings(fit),
         *(fit.groups.findings if fit.groups else ()),
         *(each.introduced("In the model's equations: ") for each in fit.model.findings),
         *newest_warnings(fit),
@@ -93,17 +92,6 @@ def _unfitted(fit: Fit) -> Iterator[Finding]:
                 "they would have measured, such as the share of infections reported, rests on the priors."
             )
             yield warning("no data", statement).about(Name(name))
-
-
-def _contrary_readings(fit: Fit) -> Iterator[Finding]:
-    """A setting that suited a short file is kept as that grows, and may prove wrong."""
-    for name, series in fit.data.series.items():
-        for finding in series.findings:
-            if is_contrary(finding):
-                named = finding.introduced(f"{capital(spoken(str(name)))}: ").about(name)
-                yield replace(
-                    named.advising("If it is wrong, so is every result."), severity=Severity.WARNING
-                )
 
 
 def _other_hosts(fit: Fit) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ from calib.base.findings import Finding, warning
 from calib.base.names import Name
 from calib.base.voices import command
 from calib.base.words import chance, spoken
+from calib.data.meaning.headings import is_by_onset
 from calib.posterior.checks.dependence import of_the_infected
 from calib.posterior.reporting_interval import history, reporting_interval_of
 from calib.posterior.summary import Summary
@@ -55,7 +56,7 @@ def quiet_since(fit: Fit, summary: Summary) -> str | None:
 
 
 def _looks_unfinished(fit: Fit, name: Name) -> bool:
-    series = fit.observations[name].series
+    series = fit.observations[name].whole_periods
     if series.is_level or fit.file.end is not None or fit.spec.overrides.until is not None:
         return False
     logs = np.log(history(series, reporting_interval_of(fit, name).days)[-RECENT:].clip(0) + 0.5)
@@ -64,5 +65,9 @@ def _looks_unfinished(fit: Fit, name: Name) -> bool:
     *bends, last = np.diff(logs, 2)
     counting = np.exp(-logs[-3]) + 5 * np.exp(-logs[-2])  # The variance that Poisson noise gives a bend.
     variance = max(counting, np.nansum(np.square(bends)) / max(np.isfinite(bends).sum(), 1))
-    is_low = last < np.log(SLIGHT) if series.is_by_onset else max(last, logs[-1] - logs[-2]) < np.log(SUDDEN)
+    is_low = (
+        last < np.log(SLIGHT)
+        if is_by_onset(series.reading)
+        else max(last, logs[-1] - logs[-2]) < np.log(SUDDEN)
+    )
     return bool(is_low and last < -SDS * np.sqrt(variance))

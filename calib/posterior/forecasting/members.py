@@ -34,10 +34,10 @@ def statistical(
     It is empty if the series is too short, or is not of counts.
     """
     fit, interval = posterior.fit, reporting_interval_of(posterior.fit, name)
-    series, days = fit.observations[name].series, interval.days
+    series, days = fit.observations[name].whole_periods, interval.days
     if {*members} == {MODEL} or (series.value < 0).any() or (series.value % 1).any():
         return {}
-    series = replace(series, value=likeliest(posterior, name, random))
+    series = replace(series, value=likeliest(posterior, name, random)[: len(series.value)])
     series = in_weeks(series) if interval.is_uneven else series
     past = history(series, days) if len(series.value) else series.value
     if np.isfinite(past).sum() < FEWEST_PERIODS or np.isfinite(np.diff(past)).sum() < FEWEST_CHANGES:

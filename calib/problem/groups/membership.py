@@ -9,9 +9,11 @@ from calib.base.arrays import Floats
 from calib.base.errors import Fault, located, refusal, suggest
 from calib.base.findings import Finding, note, warning
 from calib.base.names import Name
-from calib.base.words import counted, some_of
+from calib.base.words import capital, counted, some_of, spoken
 from calib.data.contacts import contacts_from, reciprocity_findings, rows_of
 from calib.data.groups import Choices, group_choices
+from calib.data.ledger import Account, Fate, merged
+from calib.data.losses import losses_in, without_losses
 from calib.data.meaning.places import is_state, state_populations
 from calib.data.series import Series, count_text
 from calib.model.hosts import reservoir
@@ -48,12 +50,31 @@ def read_groups(fit: Fit, before: Mapping[Name, Series], hindsight: bool) -> Fit
         }
         reports |= {name: each for name, each in kept.items() if len(each.series.value)}
         covariates |= own.covariates
-    findings, contacts = [*_left_out(entry, others), *_long_waits(fit, firsts, starts)], None
+    accounts, losses = _accounts(reports)
+    reports = {
+        name: replace(each, series=without_losses(each.series)) if name.group else each
+        for name, each in reports.items()
+    }
+    findings, contacts = [*losses, *_left_out(entry, others), *_long_waits(fit, firsts, starts)], None
     if entry.mixing is not None:
         table = _contacts(fit, entry.mixing, [*populations])
         findings += reciprocity_findings(table, np.array([*populations.values()]))
         contacts = table.tolist()
-    return FitData(reports, covariates, Groups(populations, starts, contacts, tuple(findings)))
+    return FitData(reports, covariates, Groups(populations, starts, contacts, tuple(findings)), accounts)
+
+
+def _accounts(reports: Mapping[Name, Reports]) -> tuple[dict[Name, Account], list[Finding]]:
+    """For each series that is read group by group: what became of its rows in them all, and any loss."""
+    accounts, findings = {}, []
+    for name in dict.fromkeys(Name(name.name) for name in reports if name.group):
+        parts = [each.series for other, each in reports.items() if other.name == name.name]
+        ledger = merged([each for each in (series.balanced for series in parts) if each])
+        total = None if parts[0].is_level else float(sum(series.value.sum() for series in parts))
+        accounts[name] = ledger.account(total)
+        findings += [
+            each.introduced(f"{capital(spoken(name.name))}: ").about(name) for each in losses_in(ledger)
+        ]
+    return accounts, findings
 
 
 def _left_out(entry: GroupsEntry, others: list[str]) -> list[Finding]:
@@ -220,7 +241,7 @@ def _first_cases_time(series: Series) -> float | None:
 def _from(reports: Reports, time: float) -> Reports:
     """Without those from before a group starts. If they show anything, a note says so."""
     series, is_kept = reports.series, reports.series.begin >= time
-    kept, left_out = reports.rows(is_kept), series.value[~is_kept]
+    kept, left_out = reports.keeping(is_kept, Fate.EARLY), series.value[~is_kept]
     if not left_out.any():
         return kept
     remedy = "`own_start = false` keeps them."

@@ -8,11 +8,13 @@ from calib.base.arrays import Floats
 from calib.base.names import Name
 from calib.data.arrivals import NO_EDITION
 from calib.data.lateness import LONGEST, MEMORY, lateness_of, odds_left
+from calib.data.ledger import Fate
 from calib.data.series import Series
 from calib.problem.parameters.covariate import Covariate
 from calib.problem.parameters.estimate import Estimate
 from calib.problem.parameters.priors import Prior, parse_prior
 
+PLACED_SD = 0.7  # Of the log of what is to come, if no case had an onset: their delays may differ twofold.
 LEAST_ODDS = 0.02  # With fewer to come, for each report that is in, a count is as good as whole.
 
 
@@ -64,7 +66,7 @@ def late_reports_of(series: Series, whole: Series) -> LateReports | None:
     if lateness is None:
         return None
     periods = whole if whole.arrivals else series
-    periods = periods.rows((periods.end <= series.end[-1]) & (periods.end > series.end[-1] - 2 * LONGEST))
+    periods = periods.view((periods.end <= series.end[-1]) & (periods.end > series.end[-1] - 2 * LONGEST))
     at = np.searchsorted(lateness.ends, periods.end).clip(max=len(lateness.ends) - 1)
     odds = lateness.odds[at]
     if series.arrivals and series.arrivals.by_edition:
@@ -76,4 +78,18 @@ def late_reports_of(series: Series, whole: Series) -> LateReports | None:
     end = np.concatenate([periods.begin[:1], periods.end, periods.end[-1:] + 1])
     # A run stores odds times days. Rounded alike here, they give a resumed fit the very same draws.
     days = end - begin
-    return LateReports(begin, end, np.pad(odds, 1) * days / days, lateness.log_sd)
+    return LateReports(
+        begin,
+        end,
+        np.pad(odds, 1) * days / days,
+        _log_sd(lateness.log_sd, whole, periods.view(odds >= LEAST_ODDS)),
+    )
+
+
+def _log_sd(of_delays: float, whole: Series, unfinished: Series) -> float:
+    """Cases that were dated from their reports only echo the others' delays, which may not be theirs."""
+    ledger = whole.ledger
+    if ledger is None or not (ledger.fates == Fate.PLACED).any():
+        return of_delays
+    fates = ledger.fates[ledger.within(unfinished.begin, unfinished.end)]
+    return float(np.hypot(of_delays, PLACED_SD * np.mean(fates == Fate.PLACED))) if len(fates) else of_delays

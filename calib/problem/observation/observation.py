@@ -7,10 +7,11 @@ import numpy as np
 from calib.base.arrays import Bools, Floats
 from calib.base.clock import Clock
 from calib.base.names import Name
+from calib.data.ledger import Fate
 from calib.data.series import Series
 from calib.problem.observation.late_reports import LateReports, share_in
 from calib.problem.observation.noise import Noise
-from calib.problem.observation.reporting import Reporting
+from calib.problem.observation.reporting import Reporting, is_cut_short
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +22,9 @@ class Reports:
     late: LateReports | None = None  # None if no report is still to come.
     survey_spread: Floats | None = None  # For each report of a survey: the number tested, or its sd.
 
-    def rows(self, which: Bools) -> "Reports":
+    def keeping(self, which: Bools, fate: Fate) -> "Reports":
         spread = None if self.survey_spread is None else self.survey_spread[which]
-        return replace(self, series=self.series.rows(which), survey_spread=spread)
+        return replace(self, series=self.series.keeping(which, fate), survey_spread=spread)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,11 @@ class Periods:
         """The estimate that scales the reports still to come, if any are."""
         return Name(f"{self.name.name}_late", self.name.group)
 
+    @property
+    def ends_short(self) -> bool:
+        """Whether the last period has only the first few days of an `every`."""
+        return is_cut_short(self.begin, self.end, self.reporting.every)
+
     def when_complete(self) -> "Periods":
         """As if every report were in."""
         return replace(self, late=None)
@@ -66,6 +72,11 @@ class Observation(Periods):
     @property
     def value(self) -> Floats:
         return self.series.value
+
+    @property
+    def whole_periods(self) -> Series:
+        """Forecasts keep to these, so the first one is of the period that is under way."""
+        return self.series.view(slice(-1)) if self.ends_short else self.series
 
     @property
     def is_level(self) -> bool:

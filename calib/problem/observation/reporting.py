@@ -27,9 +27,15 @@ class Reporting:
     weekday: tuple[sympy.Expr, ...]
     accuracy: tuple[sympy.Expr, ...] = ()  # Empty, or a test's sensitivity and specificity.
     is_survey: bool = False  # A survey cannot be forecast.
+    every: int | None = None  # The days over which counts are summed.
 
 
 UNOBSERVED = Reporting(NOISES["poisson"], sympy.S.One, sympy.S.One, (), ())  # For what has no data.
+
+
+def is_cut_short(begin: Floats, end: Floats, every: int | None) -> bool:
+    """Whether the last of several periods stops before its `every` days are over. Times are the fit's."""
+    return every is not None and len(end) > 1 and bool(0 < end[-1] - begin[-1] < every and end[-1] % every)
 
 
 def delay_weights(mean: Floats, sd: Floats, lags: int) -> Floats:

@@ -80,6 +80,7 @@ def reporting_of(
             parse(text or "1", f"{place}.{key}") for key, text in accuracy.items() if any(accuracy.values())
         ),
         is_survey=entry.is_survey,
+        every=entry.every if entry.unfinished == "auto" else None,
     )
 
 

@@ -8,6 +8,7 @@ from scipy import special
 
 from calib.base.arrays import INTERVAL, Bools, Floats
 from calib.base.errors import Fault, listing, refusal
+from calib.data.ledger import Fate
 from calib.data.meaning.headings import END_WORDS, START_WORDS, heading_of
 from calib.data.series import Series, days_text
 from calib.problem.observation.observation import Reports
@@ -43,7 +44,7 @@ def as_survey(
         # Tests over a period show the level in its middle.
         middle = np.minimum(np.ceil((series.begin + series.end) / 2), series.end)
         series = replace(series, begin=middle, end=middle, is_level=True)
-    return Reports(series, survey_spread=spread).rows(spread > 0)
+    return Reports(series, survey_spread=spread).keeping(spread > 0, Fate.NO_VALUE)
 
 
 def _beside(series: Series, other: Series) -> Floats:

@@ -9,6 +9,7 @@ from calib.base.errors import Fault, InputError, refusal, warn
 from calib.base.findings import warning
 from calib.base.tomlfile import validate
 from calib.base.voices import Option, Placeholder, command
+from calib.data.losses import with_losses
 from calib.data.meaning.places import place_key
 from calib.data.options import ReadOptions
 from calib.data.reading import Settings
@@ -128,7 +129,7 @@ def as_fitted(
             "Move `start` and `end` onto the data.",
         )
     _check_noise(series, entry.noise)
-    return series
+    return with_losses(series)
 
 
 def _check_noise(series: Series, noise: str) -> None:

@@ -65,6 +65,9 @@ def model(run: RunFolder) -> list[str]:
 
 def data(run: RunFolder) -> list[str]:
     blocks, own, read = list[str](), list[str](), run.fit.data.series
+    accounts = run.fit.data.accounts
+    for name in (name for name in accounts if name not in read):
+        blocks.append(f"The file of {spoken(name.name)}, over all groups, has {accounts[name]}.")
     for name, series in read.items():
         found = [run.fit.without_paths(finding.message) for finding in series.findings]
         first, rest = found[:MOST_FINDINGS_SHOWN], found[MOST_FINDINGS_SHOWN:]
@@ -72,6 +75,7 @@ def data(run: RunFolder) -> list[str]:
         section = [
             part("subheading", capital(spoken(str(name)))),
             _description(run.fit, name, series),
+            f"Its file has {accounts[name]}." if name in accounts else "",
             part("items", first) if first else "No faults were found in these reports.",
             fold(f"{len(rest):,} more", part("items", rest[:MOST_FINDINGS]), beyond) if rest else "",
         ]

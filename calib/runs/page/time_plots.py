@@ -103,9 +103,9 @@ def plot_forecast(run: RunFolder, forecast: Projection) -> Figure:
             series = series.summed(round(days), series.end[-1])
             # The first sum may be of a day or two, which says little of a week.
             if len(series.value) > 1 and series.end[0] - series.begin[0] < days:
-                series = series.rows(slice(1, None))
+                series = series.view(slice(1, None))
         since = series.end[-1] - days * max(PERIODS_BEFORE_FORECAST, len(ends))
-        series = series.rows(series.end > since)
+        series = series.view(series.end > since)
         _, scale = draw_reports(each, clock, series, days)
         draw_fan(each, places(clock, ends), fan)
         each.axvline(float(places(clock, course.begin)), color=GREY, linewidth=0.9, linestyle=":")

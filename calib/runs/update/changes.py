@@ -23,6 +23,11 @@ def changes_between(before: Fit, after: Fit) -> Changes:
     olds, news, changes = before.data.series, after.data.series, {}
     for name, series in (news | olds).items():
         old, new = (_by_period(each[name]) if name in each else {} for each in (olds, news))
+        earlier = before.observations.get(name)
+        if earlier and earlier.ends_short:  # If that period has grown longer, it is not gone.
+            begin, end = max(old)
+            if any(first == begin and last > end for first, last in new):
+                del old[begin, end]
         rows = {
             period: Change(
                 period=days_text(*period, series.dated), before=old.get(period), after=new.get(period)
@@ -43,10 +48,11 @@ def against_forecast(parent: RunFolder, after: Fit) -> dict[str, list[Foreseen]]
     fit, random, later, wanted = parent.fit, parent.forecasting(), {}, []
     groups = {"", *(stratum.group for stratum in fit.strata)}
     for name, each in after.ongoing.items():
-        last = fit.observations[name].end[-1] if name in fit.observations else fit.horizon
+        earlier = fit.observations.get(name)
+        last = earlier.whole_periods.end[-1] - fit.clock.origin if earlier else fit.horizon
         ahead = (each.begin >= last) & (each.end > last)
         if name.group in groups and ahead.any():
-            later[name] = each.series.rows(ahead)
+            later[name] = each.series.view(ahead)
             wanted.append(Periods(name, each.begin[ahead], each.end[ahead], fit.reporting[name.name]))
     if not wanted:
         return {}

@@ -217,7 +217,7 @@ def _known_at(whole: Fit, origins: list[float]) -> tuple[dict[float, Fit], dict[
 def _scored(whole: Fit, made: list[tuple[Fit, Forecast]]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each forecast whose period is in the data, and all their quantiles in the hubs' format."""
     clock, rows, simple = whole.clock, [], []
-    final = {name: each.series.rows(each.shares_in > NEARLY_WHOLE) for name, each in whole.ongoing.items()}
+    final = {name: each.series.view(each.shares_in > NEARLY_WHOLE) for name, each in whole.ongoing.items()}
     names = {str(name): name for name in final}
     for fit, forecast in made:
         for row in forecast.rows:

@@ -8,8 +8,8 @@ import sympy
 
 from calib.base.arrays import INTERVAL
 from calib.base.words import figure, listed, spoken
+from calib.data.layout.timing import WEEKS_AS_DAYS
 from calib.data.meaning.places import population_of
-from calib.data.selection.timing import WEEKS_AS_DAYS
 from calib.model.hosts import immune_or_infected
 from calib.model.scaling import transmission_rates
 from calib.problem.fit import Fit
@@ -86,10 +86,12 @@ def assumptions_of(fit: Fit) -> Iterator[Assumption]:
 
 
 def _readings(fit: Fit) -> Iterator[Assumption]:
-    for series in (each.series for each in fit.observations.values()):
+    for name, observation in fit.observations.items():
+        series, account = observation.series, fit.data.accounts.get(name)
         is_numbered = any(each.kind == WEEKS_AS_DAYS.kind for each in series.findings)
         yield Assumption(
-            f"The data ({series.what_was_read}) are {series.extent}.",
+            f"The data ({series.what_was_read}) are {series.extent}."
+            + (f" The file has {account}." if account else ""),
             WEEKS_AS_DAYS.message if is_numbered else "",
         )
 

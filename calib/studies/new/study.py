@@ -26,6 +26,9 @@ from calib.base.findings import warning
 from calib.base.locations import FIT_FILE, MODEL_FILE
 from calib.base.tomlfile import validate
 from calib.base.voices import Option, worded
+from calib.data.ledger import Fate
+from calib.data.losses import with_losses
+from calib.data.meaning.headings import is_by_onset
 from calib.data.messages import DataFault
 from calib.data.options import ReadOptions
 from calib.data.read import read_series
@@ -113,7 +116,7 @@ def new(
     first = (
         0 if reservoir(loaded) or start is not None else first_cases(whole, max(QUIET_DAYS, known.days or 0))
     )
-    series = whole.rows(slice(first, None))
+    series = with_losses(whole.keeping(slice(first, None), Fate.EARLY))
     if not places:
         _check_size(series, known)
     texts = {"data.csv": frame_csv(source)} if isinstance(source, pd.DataFrame) else {}
@@ -183,15 +186,19 @@ def _read(source: Any, reading: dict[str, Any], model: "Model") -> tuple[Series,
         for name in (reading.get("measure"), *listing(reading.get("column")), "cases")
         if name in observables
     ]
-    options, failures = validate(reading, ReadOptions, None), []
+    options, failures = validate(reading, ReadOptions, None), list[InputError]()
     for name in dict.fromkeys([*wanted, *observables]):
         try:
             series = read_series(
-                source, options, default_measure=name, default_level=observables[name].is_level
+                source,
+                options,
+                default_measure=name,
+                default_level=observables[name].is_level,
+                advise=not failures,
             )
         except InputError as error:
-            if error.kind == DataFault.NEW_OR_CUMULATIVE:
-                raise  # As a level they would be read, and wrongly.
+            if error.kind in (DataFault.NEW_OR_CUMULATIVE, DataFault.WHICH_CASES):
+                raise  # As a level, or as deaths, they would be read, and wrongly.
             failures.append(error)
             continue
         if series.is_level == observables[name].is_level and (
@@ -272,6 +279,7 @@ def _observation(observable: str, series: Series, data: str) -> list[str]:
         prior_line(f"{observable}_{key}", median, 1),
         "",
         f"[observe.{observable}]" + remark(f"Reads {series.description}."),
+        note_line(f"{series.account}."),
         *map(note_line, in_brief(series.findings, in_file_words)),
         "# These keys say how the file is read, so that a longer one is read the same way.",
         *(f"{name} = {quoted(each)}" for name, each in {"data": data, **settings}.items()),
@@ -293,7 +301,11 @@ def _dating(model: Model, observable: str, series: Series, known: Known, event: 
     if not (known.disease and known.disease.delay) or observable != "cases" or series.is_level:
         return []
     is_late = series.arrivals and not series.arrivals.by_edition
-    if event == "onset" or (series.end % 1).any() or (event is None and (series.is_by_onset or is_late)):
+    if (
+        event == "onset"
+        or (series.end % 1).any()
+        or (event is None and (is_by_onset(series.reading) or is_late))
+    ):
         return ["delay = 0  # The counts are taken as dated by onset."]
     delay = known.disease.delay
     usual = "The disease's usual days from onset to report. Give 0 if the counts are dated by onset."

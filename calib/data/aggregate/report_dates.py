@@ -7,21 +7,20 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats, Ints
-from calib.base.errors import Fault, InputError, question, refusal
+from calib.base.errors import InputError, question
 from calib.data.arrivals import Arrivals
+from calib.data.layout.dating import date_columns, read_report_dates
+from calib.data.layout.timing import Timing, read_timing
 from calib.data.meaning.headings import word_set
-from calib.data.messages import DataFault, choose_with
+from calib.data.messages import DataFault, choosing
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED, Choice
-from calib.data.selection.dating import REPORTING, date_columns
-from calib.data.selection.timing import Timing, read_timing
 from calib.data.tables.column import Column
 from calib.data.tables.table import Table
 
 _EVENT_WORDS = word_set("onset event symptom symptoms specimen sample reference")
 _EDITION_WORDS = word_set("as edition version issue vintage extract snapshot")
 _NEARLY_ALL = 0.9  # The share of rows that must agree; the rest are typing errors.
-_MOST = 0.75  # Of a line list's report dates, that must follow the event, if the heading is plain.
 _OFTEN_REPEATED = 0.2  # With fewer rows on a date seen before, a row may have been entered twice.
 _SELDOM_FALLS = 0.2  # Editions revise a smaller share of counts downwards. Late reports dwindle far oftener.
 _OFTEN_UNCHANGED = 0.3  # Editions repeat a larger share of counts, because old ones have settled.
@@ -77,8 +76,7 @@ class ReportDates:
                 DataFault.WHICH_ROWS,
                 f"has several rows for a date, told apart by {self.timing.name}. Each may add new reports, "
                 "or restate the whole count.",
-                choose_with("reports", ["add", "latest"]),
-                choices=["add", "latest"],
+                **choosing("reports", ["add", "latest"]),
             )
         return "add", "later rows do not restate earlier ones"
 
@@ -130,48 +128,10 @@ def with_report_dates(
                 DataFault.WHICH_ROWS,
                 f"has a few rows with the same {timing.name} but another {other.name}.",
                 "If they were entered twice, delete one of each. If not, add them or take the later one.",
-                choose_with("reports", ["add", "latest"]),
-                choices=["add", "latest"],
+                **choosing("reports", ["add", "latest"]),
                 rows=int(repeated),
             )
         if is_later or options.date_column:
             return timing, ReportDates(other, is_later)
         return event, ReportDates(report, True)
     return timing, None
-
-
-def case_arrivals(
-    table: Table, timing: Timing, counted: Bools, options: ReadOptions, infer: bool
-) -> tuple[Arrivals | None, list[Choice]]:
-    """Of a line list's `counted` rows. With `infer`, a heading may show which column has the report dates."""
-    known, evidence = (
-        read_report_dates(table, timing, options) if options.report_date_column else None,
-        STATED,
-    )
-    earliest = timing.end if timing.begin is None else timing.begin + 1
-    for column in date_columns(table, options) if infer and not known else ():
-        if column not in timing.columns and column.heading.words & REPORTING and not known:
-            with suppress(InputError):
-                other = read_timing(table, (column,), options, "")
-                delays = (np.ceil(other.end) - earliest)[np.isfinite(other.end + earliest)]
-                if len(delays) and np.mean(delays >= 0) >= _MOST:
-                    known, evidence = other, "its heading says so, and it is the later date"
-    if known is None:
-        return None, []
-    made = np.where(np.ceil(known.end) >= earliest, known.end, np.nan)[counted]
-    arrivals = Arrivals.of(np.ceil(timing.end[counted]), made, np.ones(len(made)), False, known.end)
-    pins = {"report_date_column": known.columns[0].name}
-    return arrivals, [Choice("rows", f"each became known on its {known.name}", evidence, pins)]
-
-
-def read_report_dates(table: Table, timing: Timing, options: ReadOptions) -> Timing:
-    column = table.column(options.report_date_column or "", "report_date_column")
-    known = read_timing(table, (column,), options, STATED)
-    if column in timing.columns or known.dated != timing.dated or not np.isfinite(known.end).any():
-        raise refusal(
-            Fault.UNSUITED,
-            f"should name a second column of dates, and {column.quoted} is not one.",
-            place="report_date_column",
-            column=column.name,
-        )
-    return known

@@ -9,7 +9,7 @@ import pandas as pd
 from calib.base.arrays import Bools, Floats
 from calib.base.errors import question, shorten
 from calib.base.findings import Finding, note, warning
-from calib.base.voices import Option
+from calib.base.words import some_of
 from calib.data.meaning.headings import SUBGROUP_WORDS
 from calib.data.meaning.places import (
     NIGERIA,
@@ -20,7 +20,7 @@ from calib.data.meaning.places import (
     place_key,
     words_of,
 )
-from calib.data.messages import DataFault, bare_key, changed_by, where_option
+from calib.data.messages import DataFault, answer, changed_by
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED, Choice
 from calib.data.selection.where import values_asked
@@ -31,6 +31,8 @@ NEAR = 0.1  # How far a total may be from its parts through late reports, as a s
 _NEAR_ABOVE = 0.2  # The same, if it is never below them.
 _FEWEST_NEAR, _FEWEST_EXACT = 3, 5  # On fewer dates, a part may be near or equal to the rest by chance.
 _USUALLY = 0.8  # The share of dates on which a total must look like one; the rest are typing errors.
+_SAME = 0.01  # Subtotals are worked out from their parts, so they agree far better than by chance.
+_PARTS_OF_EACH = 3  # The fewest places for each subtotal, itself among them.
 _MANY_LABELS = 50  # More than a country has states.
 _AGE_BAND = re.compile(r"\d\s*([-–+]|to)|[<>≥]")
 
@@ -46,11 +48,14 @@ class Totals:
     options: ReadOptions
     findings: list[Finding] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
+    are_read: bool = False
+    """Whether the rows kept are totals, so that the others are their parts."""
 
     def rows_to_keep(self) -> Bools:
         """The totals where the table has them, and otherwise the parts."""
         keep, were_read = np.ones(len(self.values), dtype=bool), set()
         for column in self.strata:
+            keep &= ~self._subtotals(column, keep)
             if column.share(is_grouping) < 0.5 and not values_asked(column, self.options):
                 keep &= ~column.where(is_grouping)
             total, label = self._named_total(column, keep)
@@ -63,6 +68,7 @@ class Totals:
                 statement = f"Rows whose {column.quoted} is {label} are {treatment}."
                 self.findings.append(note("total rows", statement, column=column.name, is_kept=read))
                 were_read.add(read)
+                self.are_read |= read
         for column in self.strata:
             keep &= self._unnamed_total(column, keep)
         repeated = len(np.unique(self.dates[keep])) < keep.sum()
@@ -77,6 +83,28 @@ class Totals:
             value, evidence = "the parts, added up", "no row is their total on most dates"
         pins = {"totals": "read" if True in were_read else "ignore"} if len(were_read) < 2 else {}
         return Choice("rows", value, STATED if self.options.totals else evidence, pins)
+
+    def _subtotals(self, column: Column, keep: Bools) -> Bools:
+        """The rows of the few largest places, if they add up to all the others, as zones do."""
+        known, nothing = keep & np.isfinite(self.values), np.zeros(len(keep), dtype=bool)
+        sizes = np.bincount(column.codes[known], self.values[known], len(column.texts))
+        largest = np.argsort(-sizes)
+        count = int(np.abs(np.cumsum(sizes[largest]) - sizes.sum() / 2).argmin()) + 1
+        if not 2 <= count <= np.count_nonzero(sizes) / _PARTS_OF_EACH or values_asked(column, self.options):
+            return nothing
+        are_large = np.isin(column.codes, largest[:count])
+        dates = np.unique(self.dates[known], return_inverse=True)[1]
+        large, rest = (
+            np.bincount(dates, self.values[known] * side[known]) for side in (are_large, ~are_large)
+        )
+        agree = (np.abs(large - rest) <= _SAME * large)[large > 0]
+        steps_agree = np.abs(np.diff(large - rest)) <= _SAME * np.abs(np.diff(large))
+        if len(agree) < _FEWEST_EXACT or min(agree.mean(), steps_agree.mean()) < _USUALLY:
+            return nothing
+        names = some_of([f"'{shorten(column.texts[code].strip())}'" for code in largest[:count]])
+        statement = f"Rows for {names} add up to all the others, so they are subtotals, and are left out."
+        self.findings.append(note("total rows", statement, column=column.name, is_kept=False))
+        return are_large
 
     def _named_total(self, column: Column, keep: Bools) -> tuple[Bools, str]:
         total, label = column.where(is_total), "a total"
@@ -139,15 +167,10 @@ class Totals:
                 DataFault.WHICH_ROWS,
                 f"has {said}, which may be a total: it adds up to {count_text(whole.sum())} and the other "
                 f"rows to {count_text(rest.sum())}.",
-                (
-                    "To read it alone, set ",
-                    bare_key("where"),
-                    ": ",
-                    where_option(column.name, label),
-                    ". If it is one place or group among the others, add them all with ",
-                    Option("totals", "ignore"),
-                    ".",
-                ),
+                answers=[
+                    answer("To read it alone", where={column.name: label}),
+                    answer("If it is one place or group among the others", totals="ignore"),
+                ],
                 column=column.name,
                 value=label,
                 total=float(whole.sum()),
@@ -159,6 +182,7 @@ class Totals:
         self.choices.append(
             Choice("rows", said, evidence, {"where": {column.name: label}} if column.name else {})
         )
+        self.are_read = True
         return (labels == label)[column.codes]
 
 

@@ -1,22 +1,26 @@
 """Choose the column that holds a measure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from calib.base.arrays import Bools
 from calib.base.errors import InputError, nearest, question, refusal, shorten
 from calib.base.findings import Finding, warning
-from calib.base.voices import Option, Phrase
+from calib.base.voices import Phrase
+from calib.base.words import some_of
+from calib.data.aggregate.candidates import Candidate, number_columns
+from calib.data.aggregate.not_counts import is_rate, what_else
+from calib.data.aggregate.totals import NEAR
+from calib.data.layout.shape import OF_PEOPLE
+from calib.data.layout.timing import Timing
 from calib.data.meaning.headings import LEVELS, SUBGROUP_WORDS, heading_of, measures_named
-from calib.data.meaning.numbers import read_numbers
 from calib.data.meaning.places import words_of
-from calib.data.messages import DataFault, Parts, choose_with, key, where_option
+from calib.data.messages import DataFault, answer, choosing, key
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED
-from calib.data.selection.candidates import Candidate, number_columns
-from calib.data.selection.timing import Timing
-from calib.data.selection.totals import NEAR
 from calib.data.selection.where import values_asked
 from calib.data.tables.table import Table
 
@@ -58,10 +62,9 @@ class MeasureChooser:
             beside = self.options.new_column and self._named(self.options.new_column, "new_column", in_place)
             return Measure(added, STATED, beside or None)
         if not self.candidates:
-            advice = self.offer() if self.usable() else "Add one."
-            raise refusal(
-                DataFault.NO_SERIES, "has dates but no column of counts.", advice, choices=self.usable()
-            )
+            offer = self.offer()
+            offer["answers"].insert(0, OF_PEOPLE)
+            raise refusal(DataFault.NO_SERIES, "has dates but no column of counts.", "Add one.", **offer)
         return self._among(self.candidates)
 
     def usable(self) -> list[str]:
@@ -70,16 +73,15 @@ class MeasureChooser:
         others = [column.name for column in number_columns(self.table, self.timing) if column not in split]
         return list(dict.fromkeys(filter(None, [*(c.name for c in self.candidates), *others])))
 
-    def offer(self) -> Parts:
-        names = self.usable()
-        sentence = choose_with("column", names)
-        return (*sentence, " Name several to add them.") if len(names) > 1 else sentence
+    def offer(self, first: Sequence[Candidate] = ()) -> dict[str, Any]:
+        """The evidence for a refusal that another column may answer."""
+        of_people = [each.name for each in self.table.columns if each.heading.role in ("id", "stratum")]
+        names = [each.name for each in first] or [name for name in self.usable() if name not in of_people]
+        return choosing("column", names)
 
     def _not_here(self, statement: str, *remedies: Phrase, place: str | None = None) -> InputError:
         """With the columns that could be chosen instead."""
-        return refusal(
-            DataFault.NOT_HERE, statement, *remedies, self.offer(), place=place, choices=self.usable()
-        )
+        return refusal(DataFault.NOT_HERE, statement, *remedies, place=place, **self.offer())
 
     def new_counts_beside(self, totals: Candidate) -> Candidate | None:
         """The one other column of the same measure, if it could hold the steps of these running totals."""
@@ -95,7 +97,7 @@ class MeasureChooser:
         parts = [c for c in parts if c.heading.kind != "cumulative" and not c.has_decimals]
         if not total.heading.says_total or len(parts) < 2 or total.rows is not None:
             return False
-        whole, *values = (read_numbers(c.column.texts, ".")[0][c.column.codes] for c in (total, *parts))
+        whole, *values = (c.values for c in (total, *parts))
         near = np.abs(np.nansum(values, axis=0) - whole) <= NEAR * whole
         return bool(np.mean(near) > _USUALLY_NEAR)
 
@@ -124,9 +126,9 @@ class MeasureChooser:
 
     def _among(self, candidates: list[Candidate]) -> Measure:
         wanted = self.wanted or "cases"
-        if matches := _matches(candidates, wanted):
-            whole = [c for c in matches if not c.has_decimals] or matches
-            chosen, new_counts = self._by_kind(whole)
+        matches = _matches(candidates, wanted)
+        if matches:
+            chosen, new_counts = self._by_kind(self._without_rates(matches))
             self._check_is_not_flag(chosen)
             evidence, doubts = f"its heading means {shorten(wanted)}", []
         else:
@@ -141,6 +143,26 @@ class MeasureChooser:
         if new_counts:
             evidence += f", and publishers correct running totals but seldom '{shorten(new_counts.name)}'"
         return Measure([chosen], evidence, new_counts, tuple(doubts))
+
+    def _without_rates(self, matches: list[Candidate]) -> list[Candidate]:
+        """ "Incidence" heads counts as often as it heads rates."""
+        whole = [c for c in matches if not c.has_decimals] or matches
+        doubtful = [
+            c for c in whole if "incidence" in c.heading.words or (c.heading.kind == "new" and c.heading.rest)
+        ]
+        rates = [
+            c for c in doubtful if is_rate(c, [each for each in self.candidates if each is not c], self.table)
+        ]
+        counts = [c for c in whole if c not in rates]
+        if (
+            rates
+            and all(c.heading.kind == "cumulative" for c in counts)
+            and (self.options.kind == "new" or not counts)
+        ):
+            raise self._not_here(
+                f"has no column of new counts: '{shorten(rates[0].name)}' seems to be a rate."
+            )
+        return counts
 
     def _only_measure(self, candidates: list[Candidate]) -> list[Candidate]:
         """A table's only measure, if nothing says that it is another than the one wanted."""
@@ -170,8 +192,8 @@ class MeasureChooser:
             raise refusal(
                 DataFault.NOT_HERE,
                 f"holds {' and '.join(sorted(stated))}, going by its name or title, and not {wanted}.",
-                (f"Use the file of {wanted}, or set ", key("measure"), " to ", f'"{min(stated)}"', "."),
-                choices=sorted(stated),
+                f"Use the file of {wanted}.",
+                **choosing("measure", sorted(stated)),
             )
         marks = [
             c for c in self.table.columns if c.heading.role == "value" and c.heading.measure == asked.measure
@@ -184,13 +206,10 @@ class MeasureChooser:
         if heading.measure or not any(len(word) > 1 for word in heading.rest):
             return []  # A heading such as "count" or "y" names nothing else.
         name = f"'{shorten(only.name)}'"
-        if (
-            only.has_decimals
-            and not self.may_be_level
-            and asked.measure in (None, "cases")
-            and not asked.rest
-        ):
-            raise self._not_here(f"has decimals in {name}, so it does not hold counts of {wanted}.")
+        if not self.may_be_level and asked.measure in (None, "cases") and not asked.rest:
+            held = "decimals" if only.has_decimals else what_else(only)
+            if held:
+                raise self._not_here(f"has {held} in {name}, so it does not hold counts of {wanted}.")
         in_title = asked.measure in stated or (
             asked.rest and set(asked.rest) <= set(words_of(self.file_says))
         )
@@ -209,14 +228,10 @@ class MeasureChooser:
                 DataFault.WHICH_COLUMN,
                 f"has only 0 or 1 in '{shorten(chosen.name)}', which may be counts, or may mark the rows of "
                 f"'{shorten(counts[0].name)}'.",
-                ("For counts, give ", Option("column", chosen.name), "."),
-                (
-                    "For marks, give ",
-                    Option("column", counts[0].name),
-                    " ",
-                    where_option(chosen.name, "1"),
-                    ".",
-                ),
+                answers=[
+                    answer("For counts", column=chosen.name),
+                    answer("For marks", column=counts[0].name, where={chosen.name: "1"}),
+                ],
                 choices=[chosen.name, counts[0].name],
             )
 
@@ -236,14 +251,13 @@ class MeasureChooser:
             chosen = totals or plain or new
             others = [c for c in new + plain if c not in chosen and c.heading.kind != "level"]
         if len(chosen) > 1:
-            names = ", ".join(f"'{shorten(candidate.name)}'" for candidate in chosen)
+            names = some_of([f"'{shorten(candidate.name)}'" for candidate in chosen])
             same = len({candidate.name for candidate in chosen}) == 1
-            remedy = "Rename all but one." if same else self.offer()
             raise question(
                 DataFault.WHICH_COLUMN,
                 f"has several columns that could be meant: {names}.",
-                remedy,
-                choices=[candidate.name for candidate in chosen],
+                "Rename all but one." if same else "Name several to add them.",
+                **self.offer(chosen),
             )
         return chosen[0], others[0] if others else None
 

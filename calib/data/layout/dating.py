@@ -1,27 +1,29 @@
 """Choose the columns that say when each row is."""
 
+import re
 from contextlib import suppress
 from itertools import permutations
 
 import numpy as np
 
-from calib.base.errors import InputError, refusal, shorten
+from calib.base.errors import Fault, InputError, refusal, shorten
+from calib.data.layout.timing import MONTH_AND_YEAR, PARTS, Timing, read_timing, without_unit
 from calib.data.meaning.dates import SERIAL, looks_like_date
-from calib.data.meaning.headings import END_WORDS, START_WORDS, word_set
+from calib.data.meaning.headings import END_WORDS, REPORT_WORDS, START_WORDS, word_set
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.period_codes import coded_days, is_year_or_month
 from calib.data.messages import DataFault, key
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED
-from calib.data.selection.timing import MONTH_AND_YEAR, PARTS, Timing, read_timing, without_unit
-from calib.data.tables.column import Column
+from calib.data.tables.column import Column, distinct_rows
 from calib.data.tables.table import Table
 
 _NOT_THE_REPORT = word_set("death died discharge outcome recovery admission as")
-REPORTING = word_set("report reported reporting published publication notified notification received as")
 _DATES_AMONG_NOTES = 0.4  # The share of dates in a column of them, which in a short table has notes too.
 _DATES_AS_IDS = 0.8  # A column headed as an index needs more, since some ids look like dates.
 _TOUCHING = 0.3  # The share of periods that begin the day after the last, if many reports are missing.
+_DAYTIME = re.compile(r"(?<![\d:+-])(?!00?:00|23:59)\d\d?:\d\d")
+_PLAIN_DAY = word_set("day jour dia of the month report onset")
 _MOST_PAIRED = 4  # Columns of dates tried as a period's ends. Only a line list has more.
 
 
@@ -30,6 +32,8 @@ def timing_of(table: Table, options: ReadOptions) -> Timing:
         named = tuple(table.column(name, "date_column") for name in options.date_column)
         return read_timing(table, named, options, STATED)
     dates = date_columns(table, options)
+    events = [column for column in dates if not _is_form_time(column)]
+    dates = events or dates
     starts = [column for column in dates if column.heading.words & START_WORDS]
     ends = [column for column in dates if column.heading.words & END_WORDS and column not in starts]
     if starts and ends:
@@ -48,6 +52,19 @@ def timing_of(table: Table, options: ReadOptions) -> Timing:
             )
         return read_timing(table, (best,), options, evidence)
     return read_timing(table, _by_heading(table), options, "of the headings, and no column has whole dates")
+
+
+def read_report_dates(table: Table, timing: Timing, options: ReadOptions) -> Timing:
+    column = table.column(options.report_date_column or "", "report_date_column")
+    known = read_timing(table, (column,), options, STATED)
+    if column in timing.columns or known.dated != timing.dated or not np.isfinite(known.end).any():
+        raise refusal(
+            Fault.UNSUITED,
+            f"should name a second column of dates, and {column.quoted} is not one.",
+            place="report_date_column",
+            column=column.name,
+        )
+    return known
 
 
 def date_columns(table: Table, options: ReadOptions) -> list[Column]:
@@ -79,6 +96,23 @@ def date_columns(table: Table, options: ReadOptions) -> list[Column]:
     ]
 
 
+def _is_form_time(column: Column) -> bool:
+    """KoBo and ODK note the minute at which each form was begun and finished."""
+    is_bare = column.heading.words <= START_WORDS | END_WORDS | {"time"}
+    return bool(column.name) and is_bare and column.mostly(_DAYTIME.search)
+
+
+def _tells_days(table: Table, column: Column, month: Column) -> bool:
+    """Whether it holds the day of the month. "T2M" is a temperature, and "rainy days" a count."""
+    numbers = [text.strip().removesuffix(".0") for text in column.sample]
+    if np.mean([text.isdecimal() and len(text) < 3 and int(text) <= 31 for text in numbers]) <= 0.5:
+        return False
+    if column.heading.words <= _PLAIN_DAY:
+        return True
+    labels = [c for c in table.columns if c.heading.role == "year" or not c.mostly(looks_like_number)]
+    return 2 * distinct_rows([month, *labels]) < len(table)
+
+
 def _is_coded(column: Column) -> bool:
     if column.heading.role in ("date", "month", "year") and column.mostly(is_year_or_month):
         return True
@@ -88,7 +122,7 @@ def _is_coded(column: Column) -> bool:
 def _are_periods(timing: Timing) -> bool:
     """Whether two columns are the ends of periods, and not the dates of an event and its report."""
     first, last = (column.heading.words for column in timing.columns)
-    if timing.begin is None or first & END_WORDS or (last & REPORTING and not first & REPORTING):
+    if timing.begin is None or first & END_WORDS or (last & REPORT_WORDS and not first & REPORT_WORDS):
         return False
     known = np.isfinite(timing.end)
     begin, end = np.unique(np.column_stack([timing.begin[known], timing.end[known]]), axis=0).T
@@ -101,6 +135,8 @@ def _are_periods(timing: Timing) -> bool:
 def _by_heading(table: Table) -> tuple[Column, ...]:
     """The parts of a date, or else a column of codes or numbers; the finest that there is."""
     part: dict[str, Column] = {c.heading.role: c for c in table.columns[::-1] if c.sample}
+    if {"month", "day"} <= set(part) and not _tells_days(table, part["day"], part["month"]):
+        del part["day"]
     if {"date", "year"} <= set(part) and part["date"].mostly(lambda text: looks_like_date(f"{text} 2000")):
         return part["date"], part["year"]
     if "month" in part and "year" not in part and part["month"].mostly(MONTH_AND_YEAR.fullmatch):
@@ -121,7 +157,7 @@ def _by_heading(table: Table) -> tuple[Column, ...]:
         raise refusal(
             DataFault.NO_SERIES,
             f"has '{shorten(part['date'].sample[0])}' where a date should be.",
-            ("Write dates with their year, as in 2020-03-16, or set ", key("date_format"), "."),
+            ("Write dates with their year, as in 2020-03-16, or give their ", key("date_format"), "."),
             place=f"column {part['date'].quoted}",
             value=shorten(part["date"].sample[0]),
         )

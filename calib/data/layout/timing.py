@@ -8,15 +8,22 @@ import numpy as np
 import pandas as pd
 
 from calib.base.arrays import Bools, Floats
-from calib.base.errors import Fault, refusal
+from calib.base.errors import Fault, InputError, refusal
 from calib.base.findings import Finding, note
-from calib.base.voices import Option
-from calib.data.meaning.dates import SERIAL, full_year, is_week_53, looks_like_date, month_number, read_dates
+from calib.data.meaning.dates import (
+    SERIAL,
+    full_year,
+    is_week_53,
+    looks_like_date,
+    month_number,
+    order_shown,
+    read_dates,
+)
 from calib.data.meaning.headings import END_WORDS, START_WORDS
 from calib.data.meaning.numbers import decimal_mark, looks_like_number, read_numbers
 from calib.data.meaning.period_codes import is_year_or_month
 from calib.data.meaning.places import words_of
-from calib.data.messages import bare_key
+from calib.data.messages import DataFault, bare_key, choosing
 from calib.data.options import ReadOptions
 from calib.data.reading import Choice, Settings, one_or_list
 from calib.data.series import date_of
@@ -60,6 +67,10 @@ class Timing:
     def text(self, row: int) -> str:
         return " ".join(column.text(row) for column in self.columns).strip()
 
+    def without(self, rows: Bools) -> "Timing":
+        """As if those rows had no date."""
+        return replace(self, end=np.where(rows, np.nan, self.end))
+
     @property
     def name(self) -> str:
         return " and ".join(column.quoted for column in self.columns)
@@ -78,12 +89,24 @@ def read_timing(table: Table, columns: tuple[Column, ...], options: ReadOptions,
         "mmwr" in words_of(table.title) or any(each & {"mmwr", "cdc"} for each in headings)
     ):
         options = options.model_copy(update={"weeks": "cdc"})
-    timing = _from_one(table, columns[0], options) if len(columns) == 1 else _from_several(columns, options)
+    try:
+        timing = (
+            _from_one(table, columns[0], options) if len(columns) == 1 else _from_several(columns, options)
+        )
+    except InputError as error:
+        # A table's dates are all written one way, so a fuller column may show which.
+        others = [c for c in table.columns if c not in columns and c.mostly(looks_like_date)]
+        orders = {order_shown(column.texts) for column in others} - {None}
+        if error.kind != DataFault.WHICH_DATE_ORDER or options.date_format or len(orders) != 1:
+            raise
+        return read_timing(table, columns, options.model_copy(update={"date_format": orders.pop()}), evidence)
     return replace(timing, columns=columns, evidence=evidence)
 
 
 def without_unit(text: str) -> str:
-    return re.sub(r"(?i)^\s*(epi\W*)?(week|wk|w|day|quarter|qtr|q|t)\W*(?=\d)", "", text)
+    return re.sub(
+        r"(?i)^\s*(epi\W*)?(week|wk|w|semaine|semana|sem|se|s|ew|kw|day|quarter|qtr|q|t)\W*(?=\d)", "", text
+    )
 
 
 def _from_one(table: Table, column: Column, options: ReadOptions) -> Timing:
@@ -129,13 +152,10 @@ def _from_several(columns: tuple[Column, ...], options: ReadOptions) -> Timing:
     raise refusal(
         Fault.MALFORMED,
         "should name one column, a start and an end, or the parts of a date.",
-        (
-            "For parts, give the year first and say what follows: ",
-            Option("date_format", "yw"),
-            " for a week, or ym, yq or ymd.",
-        ),
+        ("For parts, give the year first, and say what follows with ", bare_key("date_format"), "."),
         place="date_column",
         columns=[column.name for column in columns],
+        **choosing("date_format", PARTS),
     )
 
 
@@ -144,8 +164,7 @@ def _from_dates(first: Column, options: ReadOptions, last: Column | None = None)
     columns = (first, last) if last else (first,)
     last = last or first
     texts = [text for column in columns for text in column.texts]
-    date_format = None if options.date_format in ("yw", "ym", "yq") else options.date_format
-    days, needed = read_dates(texts, date_format, options.weeks or "iso")
+    days, needed = read_dates(texts, options)
     begin, end = days[first.codes, 0], days[len(days) - len(last.texts) + last.codes, 1] + 1
     end[np.isnan(begin)] = np.nan
     padding = first.where(is_week_53) & np.isnan(end) if "weeks" in needed else None

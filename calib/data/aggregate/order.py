@@ -5,8 +5,8 @@ import pandas as pd
 
 from calib.base.arrays import Floats, Ints
 from calib.base.errors import Fault, refusal, shorten
-from calib.data.selection.timing import Timing
-from calib.data.series import date_of, day_number
+from calib.data.layout.timing import Timing
+from calib.data.meaning.dates import AS_TYPED, swapped_day
 from calib.data.tables.table import Table
 
 _FAR, _FAR_STEPS = 14, 4  # Days, and usual steps, from all other reports that make a stray date suspect.
@@ -26,7 +26,8 @@ def check_order(table: Table, timing: Timing, rows: Ints) -> None:
             Fault.MALFORMED,
             f"has dates, such as '{shorten(timing.text(row))}', that are in order only with day and month "
             "swapped: a spreadsheet seems to have turned them into wrong dates.",
-            "Use the file as it came, or retype them. If they are right, sort the rows by date.",
+            "Use the file as it came, or retype them.",
+            answers=[AS_TYPED],
             place=table.row(row),
             **table.cell(row, timing.text(row)),
         )
@@ -46,14 +47,17 @@ def check_order(table: Table, timing: Timing, rows: Ints) -> None:
     far = ordered[1:][np.diff(ordered) > max(_FAR, _FAR_STEPS * abs(usual))]
     cluster = np.searchsorted(far, times, side="right")
     backwards = np.diff(cluster) * usual < 0
-    if backwards.any():
+    # Whole seasons may be listed with the newest first. A slip is a small part of a table.
+    are_seasons = np.bincount(cluster).min() >= max(_FEWEST_DATES, len(times) / (2 * len(far) + 2))
+    if backwards.any() and not are_seasons:
         index = backwards.argmax()
         odd, other = sorted((index + 1, index), key=lambda i: np.count_nonzero(cluster == cluster[i]))
         raise refusal(
             Fault.MALFORMED,
             f"'{shorten(timing.text(rows[odd]))}' is out of order, and far from '"
             f"{shorten(timing.text(rows[other]))}' next to it.",
-            "Correct the date or, if it is right, sort the rows by date.",
+            "Correct the date.",
+            answers=[AS_TYPED],
             place=table.row(rows[odd]),
             **table.cell(rows[odd], timing.text(rows[odd])),
         )
@@ -66,7 +70,5 @@ def _is_in_order(times: Floats) -> bool:
 
 def _swapped(ends: Floats) -> Floats:
     """With day and month exchanged wherever that makes a date."""
-    dates = [date_of(end - 1) for end in ends]
-    return np.array(
-        [day_number(d.replace(month=d.day, day=d.month) if d.day <= 12 else d) + 1.0 for d in dates]
-    )
+    swapped = np.array([swapped_day(end - 1) + 1 for end in ends])
+    return np.where(np.isnan(swapped), ends, swapped)

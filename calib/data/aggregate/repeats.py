@@ -7,11 +7,14 @@ import numpy as np
 from calib.base.arrays import Bools, Floats, Ints
 from calib.base.errors import question, shorten
 from calib.base.findings import Finding, note
-from calib.base.voices import Option
+from calib.base.voices import Phrase
+from calib.base.words import some_of
+from calib.data.layout.shape import OF_PEOPLE
+from calib.data.layout.timing import Timing
 from calib.data.meaning.dates import looks_like_date
+from calib.data.meaning.headings import COUNT_WORDS
 from calib.data.meaning.numbers import looks_like_number
-from calib.data.messages import DataFault, Parts, key, separated, where_option
-from calib.data.selection.timing import Timing
+from calib.data.messages import DataFault, answer, key
 from calib.data.series import count_text
 from calib.data.tables.column import Column
 from calib.data.tables.table import Table
@@ -19,17 +22,10 @@ from calib.data.tables.table import Table
 _SYSTEMATIC = 0.2  # With a larger share of rows repeated, it is the table's design and not a slip.
 _MOST_GROUPS = 12  # Values of a column that a message offers.
 _FEW_NUMBERS = 5  # A column with no more distinct numbers than this may be a code for groups.
-_KEEP_OR_ADD = (
-    "Keep one, or correct the date. To add such rows, set ",
-    key("reports"),
-    ": ",
-    Option("reports", "add"),
-    ".",
-)
 
 
 def repeats_in(
-    table: Table, timing: Timing, rows: Ints, values: Floats, cell: Ints
+    table: Table, timing: Timing, rows: Ints, counts: Column, values: Floats, cell: Ints
 ) -> tuple[Bools, list[Finding]]:
     """Which of `rows` repeat an earlier one's `cell` and value. If they may not be repeats, it refuses."""
     known = np.flatnonzero(np.isfinite(values))
@@ -42,7 +38,7 @@ def repeats_in(
     systematic = len(later) >= max(2, _SYSTEMATIC * len(known))
     differing = [c for c in table.columns if np.mean(c.codes[rows[earlier]] != c.codes[rows[later]]) > 0.5]
     groups = [c for c in differing if c not in timing.columns and _names_groups(c, rows)]
-    advice = _how_to_choose(groups, rows) if groups else _KEEP_OR_ADD
+    advice, answers = _how_to_choose(groups, rows, counts)
     columns = [column.name for column in groups]
     unequal = values[earlier] != values[later]
     if unequal.any():
@@ -56,6 +52,7 @@ def repeats_in(
             place=" and ".join(dict.fromkeys(map(table.row, rows[pair]))),
             rows=table.row_numbers[rows[pair]].tolist(),
             values=values[pair].tolist(),
+            answers=[OF_PEOPLE, *answers] if systematic and not _is_headed(counts) else answers,
             columns=columns,
         )
     which = table.row(rows[later[0]]) + (f" and {len(later) - 1:,} more" if len(later) > 1 else "")
@@ -64,13 +61,8 @@ def repeats_in(
         raise question(
             DataFault.WHICH_ROWS,
             f"has a count of 1 on every row, and rows that share a date: {which}.",
-            (
-                "If each row is one case, set ",
-                key("line_list"),
-                " and no ",
-                key("column"),
-                ". If not, delete the repeats.",
-            ),
+            "If they are repeats, delete them.",
+            answers=[answer(OF_PEOPLE["when"], line_list=True, column=None)],
             **evidence,
         )
     if systematic and groups:
@@ -79,6 +71,7 @@ def repeats_in(
             f"has rows that share a date and a value but may not be repeats: {which}.",
             advice,
             columns=columns,
+            answers=answers,
             **evidence,
         )
     ends = timing.end[rows[later]]
@@ -97,14 +90,23 @@ def _names_groups(whole: Column, rows: Ints) -> bool:
     return 2 * len(column.texts) <= len(rows)
 
 
-def _how_to_choose(groups: list[Column], rows: Ints) -> Parts:
-    parts: Parts = ("Choose with ", key("where"), ", giving several values to add them.")
-    for column in groups:
-        texts = column.texts_in(rows)
-        choices = separated((where_option(column.name, text) for text in texts[:_MOST_GROUPS]), ", ")
-        parts += (
-            f" The rows differ in {column.quoted}: ",
-            *choices,
-            ", ...." if len(texts) > _MOST_GROUPS else ".",
+def _is_headed(counts: Column) -> bool:
+    """Whether its heading says that it holds counts. Another may hold ages, which must not be added."""
+    heading = counts.heading
+    return bool(heading.measure or heading.is_generic or heading.words & COUNT_WORDS)
+
+
+def _how_to_choose(groups: list[Column], rows: Ints, counts: Column) -> tuple[Phrase, list[dict[str, Any]]]:
+    """A remedy, and the answers to try."""
+    if not groups:
+        when = (
+            "To add such rows" if _is_headed(counts) else f"If {counts.quoted} holds counts, and they add up"
         )
-    return parts
+        return "Keep one, or correct the date.", [answer(when, reports="add")]
+    names = some_of([column.quoted for column in groups], 3)
+    answers = [
+        answer(where={each.name: text}) for each in groups for text in each.texts_in(rows)[:_MOST_GROUPS]
+    ]
+    if _is_headed(counts):
+        answers.insert(0, answer("If they are all parts of one count", reports="add"))
+    return (f"The rows differ in {names}. To add some, give each to ", key("where"), "."), answers

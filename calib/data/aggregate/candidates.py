@@ -1,18 +1,19 @@
 """Find the columns, or labelled rows of a column, that could hold a series."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from calib.base.arrays import Bools
+from calib.base.arrays import Bools, Floats
+from calib.data.layout.shape import count_columns
+from calib.data.layout.timing import Timing
 from calib.data.meaning.headings import COUNT_WORDS, Heading, heading_of
-from calib.data.meaning.numbers import has_decimals, is_blank, looks_like_number
+from calib.data.meaning.numbers import has_decimals, is_blank, looks_like_number, read_numbers
 from calib.data.meaning.places import words_of
 from calib.data.options import ReadOptions
-from calib.data.selection.timing import Timing
 from calib.data.selection.where import values_asked
 from calib.data.tables.column import Column
-from calib.data.tables.contents import holds_counts, numbers_rows
 from calib.data.tables.table import Table
 
 _MOST_LABELS = 200  # A column with more distinct texts holds remarks, not the names of measures.
@@ -38,6 +39,12 @@ class Candidate:
     def has_decimals(self) -> bool:
         return self.cells.mostly(has_decimals)
 
+    @cached_property
+    def values(self) -> Floats:
+        """For every row of the table; NaN in those that are not its own."""
+        values = read_numbers(self.column.texts, ".")[0][self.column.codes]
+        return values if self.rows is None else np.where(self.rows, values, np.nan)
+
     @property
     def is_flag(self) -> bool:
         """Whether it holds nothing but 0 and 1."""
@@ -47,17 +54,6 @@ class Candidate:
 def number_columns(table: Table, timing: Timing) -> list[Column]:
     """Every column that `column` could usefully name."""
     return [c for c in table.columns if c.name and c not in timing.columns and c.mostly(looks_like_number)]
-
-
-def count_columns(table: Table, timing: Timing) -> list[Column]:
-    """The columns that may hold counts, by their headings and their values."""
-    found = [column for column in table.columns if column not in timing.columns and holds_counts(column)]
-    if not found:  # "Case number" is a count unless it numbers the rows.
-        found = [c for c in table.columns if "case" in c.heading.words and c.heading.words & COUNT_WORDS]
-        found = [c for c in found if c.mostly(looks_like_number) and not numbers_rows(c)]
-    # Row numbers, as pandas and R save them.
-    numbered = len(found) > 1 and words_of(table.columns[0].name) in ((), ("no",), ("x",))
-    return [column for column in found if not (numbered and column is table.columns[0])]
 
 
 def candidates_in(table: Table, timing: Timing, kept: Bools, options: ReadOptions) -> list[Candidate]:

@@ -1,0 +1,1 @@
+"""Step 5, for a table of people: its cases, counted by day."""

@@ -1,0 +1,64 @@
+"""What reading the data found, or could not know, that must stand beside the answer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calib.base.findings import Finding, warning
+from calib.base.names import Name
+from calib.base.voices import Option
+from calib.base.words import capital, spoken
+from calib.data.periods.kinds import is_contrary
+from calib.data.series import Series, count_text, days_text
+from calib.problem.fit import Fit
+
+FEWEST_PERIODS = 5  # Fewer show no course for a count to stand out from.
+TIMES, SDS = 4, 4.5  # A digit too many or too few is a factor of 10. Half of it must stand out from noise.
+MOST_ODD = 2  # A series with more is uneven by nature, and its noise allows for that.
+USUAL_SD = 1.4826  # Of a normal distribution, over its median absolute deviation.
+
+
+def reading_warnings(fit: Fit) -> Iterator[Finding]:
+    for name, series in fit.data.series.items():
+        for finding in series.findings:
+            if finding.is_warning:
+                named = finding.introduced(f"{capital(spoken(str(name)))}: ").about(name)
+                # A setting that suited a short file is kept as that grows, and may prove wrong.
+                yield named.advising("If it is wrong, so is every result.") if is_contrary(finding) else named
+    for name, observation in fit.ongoing.items():
+        complete = observation.series.view(observation.shares_in > 1 / 2)
+        yield from _odd_counts(name, complete)
+
+
+def _odd_counts(name: Name, series: Series) -> Iterator[Finding]:
+    """Those that lie far off the course of their neighbours, as a mistyped one does."""
+    if series.is_level or len(series.value) < FEWEST_PERIODS or (series.value < 0).any():
+        return
+    spans = series.end - series.begin
+    logs = np.log((series.value + 0.5) / spans)
+    growth = np.diff(logs)
+    # Each count as foretold from either side. The ends have one side, so the next two foretell them.
+    from_before = np.append(logs[2] - 2 * np.median(growth[:3]), logs[:-1])
+    from_after = np.append(logs[1:], logs[-3] + 2 * np.median(growth[-3:]))
+    course = (from_before + from_after) / 2
+    course[0], course[-1] = logs[1] - np.median(growth[:3]), logs[-2] + np.median(growth[-3:])
+    off = logs - course
+    counting = 1 / (series.value + 0.5) + 1 / (np.exp(course) * spans)
+    noise = np.sqrt((USUAL_SD * np.median(np.abs(off))) ** 2 + counting)
+    stands_out = np.minimum(np.abs(logs - from_before), np.abs(logs - from_after)) > np.log(TIMES / 2)
+    is_turn = (logs - from_before) * (logs - from_after) > 0
+    is_odd = stands_out & is_turn & (np.abs(off) > np.maximum(np.log(TIMES), SDS * noise))
+    if is_odd.sum() > MOST_ODD or not is_odd.any():
+        return
+    index = int(np.argmax(np.abs(off) * is_odd))
+    days, count = days_text(series.begin[index], series.end[index], series.dated), float(series.value[index])
+    statement = (
+        f"The count of {count_text(count)} for {spoken(str(name))} on {days} is far "
+        f"{'above' if off[index] > 0 else 'below'} those around it, and the fit takes it as it is."
+    )
+    remedy = (
+        "If it is mistyped, correct it, or give its date to ",
+        Option("exclude", is_key=True, is_flag=False),
+        ".",
+    )
+    yield warning("odd count", statement, remedy, count=count, days=days).about(name)
