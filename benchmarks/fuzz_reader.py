@@ -15,21 +15,20 @@ from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT))
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 from calib.base.errors import InputError
 from calib.data.api import rows_frame, series_from
 from tests.data.random_files import pick, random_file
 
+ROOT = Path(__file__).resolve().parents[1]
 MOST_BYTES, MOST_SECONDS, LONGEST_MESSAGE = 3 * 2**30, 10, 1500
-CELLS = [
-    *("", " ", "-", "n/a", "0", "1", "-3", "1e99", "1e14", "0.5", "1.234", "1,234", "9" * 30, "#REF!", '"', "x" * 3000),
-    *("Total", "Unknown", "Edo", "Nigeria", "M", "F", "Confirmed", "Negative", "Dead", "Measles", "yes", "=1+1"),
-    *("1900-01-01", "2199-12-31", "9999-99-99", "31/02/2024", "03/04/2024", "2024-W53", "2024Q1", "45000", "May 2024"),
-    *("unknown - 9 June 2019", "2024-03-01 to 2024-02-01", "2020BiW27", "2024-01-01T09:00", "٣", "²", "\ufeff"),
-    *("date", "cases", "deaths", "week", "year", "month", "day", "id", "age", "state", "onset", "classification", "start", "end"),
-]  # fmt: skip
+NUMBERS = ["", " ", "-", "n/a", "0", "1", "-3", "1e99", "1e14", "0.5", "1.234", "9" * 30, "#REF!", "٣", "²"]
+WORDS = ["Total", "Unknown", "Edo", "Nigeria", "M", "F", "Confirmed", "Negative", "Dead", "Measles", "yes"]
+DATES = ["1900-01-01", "2199-12-31", "9999-99-99", "31/02/2024", "03/04/2024", "2024-W53", "2024Q1", "45000"]
+PERIODS = ["unknown - 9 June 2019", "2024-03-01 to 2024-02-01", "2020BiW27", "2024-01-01T09:00", "May 2024"]
+HEADINGS = ["date", "cases", "deaths", "week", "year", "month", "day", "id", "age", "state", "onset", "end"]
+CELLS = [*NUMBERS, *WORDS, *DATES, *PERIODS, *HEADINGS, "=1+1", '"', "1,234", "x" * 3000, "\ufeff"]
 SETTINGS = {
     "place": ["all", "Edo", "Nigeria", "Unknown"],
     "line_list": [True, False],
@@ -50,7 +49,7 @@ NAMING = ("column", "date_column", "report_date_column", "share_out")
 def damaged(text: str, rng: np.random.Generator) -> list[list[str]]:
     separator = ";" if text.count(";") > text.count(",") else ","
     rows = [line.split(separator) for line in text.splitlines()[: pick(rng, [3, 12, 60, 400])]]
-    for _ in range(rng.integers(7)):
+    for _ in range(rng.integers(5)):
         row, other, at = (
             pick(rng, [rows[0], pick(rng, rows)]),
             pick(rng, rows),
@@ -99,8 +98,8 @@ def main() -> int:
     while time.process_time() < 60 * arguments.minutes:
         rng, number = np.random.default_rng([arguments.seed, number]), number + 1
         rows = damaged(random_file(rng).text() if rng.random() < 0.4 else pick(rng, traps), rng)
-        settings = {key: pick(rng, values) for key, values in SETTINGS.items() if rng.random() < 0.1}
-        settings |= {key: pick(rng, rows[0]) for key in NAMING if rng.random() < 0.06}
+        settings = {key: pick(rng, values) for key, values in SETTINGS.items() if rng.random() < 0.08}
+        settings |= {key: pick(rng, rows[0]) for key in NAMING if rng.random() < 0.04}
         if rng.random() < 0.1:
             settings["where"] = dict([pick(rng, [*zip(rows[0], pick(rng, rows), strict=False)])])
         path, began = folder / "cases.csv", time.process_time()

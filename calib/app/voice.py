@@ -54,7 +54,9 @@ class PageVoice:
         named: Control | None = None
         parts: list[str | Option] = []
         for part in parts_of(phrase):
-            if isinstance(part, str):
+            if part == " " and parts:  # Between two flags that go together.
+                parts.append(" with ")
+            elif isinstance(part, str):
                 value = part.strip('"')
                 parts.append(_choice(named, value) if named and value in named.choices else part)
             elif named and part.value is not None and self.controls.get(part.name) == named:

@@ -7,7 +7,7 @@ import numpy as np
 from calib.base.arrays import Bools, Ints
 from calib.base.errors import shorten
 from calib.data.aggregate.aggregating import read_counts
-from calib.data.layout.place_columns import PlaceColumn, main_column
+from calib.data.layout.place_columns import PlaceColumn, main_column, main_places
 from calib.data.layout.table_layout import layout_of
 from calib.data.ledger import Fate, Ledger, merged
 from calib.data.linelist.counting import count_cases
@@ -54,11 +54,14 @@ def extract(
 
 def places_of(sheet: Table, options: ReadOptions) -> dict[str, str]:
     """Each place, with the heading of its column."""
-    table, _, rest = _long_form(sheet, options, any_place=True)
-    columns = layout_of(table, rows_where(table, rest.where), rest).places
-    if not columns:
+    for any_place in (False, True):  # Headings are taken for places only in a table of counts that has none.
+        table, _, rest = _long_form(sheet, options, any_place)
+        layout = layout_of(table, rows_where(table, rest.where), rest)
+        if layout.people or len(main_places(layout.places)) > 1:
+            break
+    if not layout.places:
         return {}
-    main = main_column(columns)
+    main = main_column(layout.places)
     return dict.fromkeys(main.places, main.column.name)
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from calib.base.errors import Fault, InputError, question, refusal, shorten, suggest
+from calib.base.findings import Severity
 from calib.base.words import listed, some_of
 from calib.data.extract import extract
 from calib.data.meaning.headings import measures_named
@@ -52,7 +53,8 @@ def reports_in(
             if lacks_series(error):
                 absent.append(error.at(origin.label))
                 continue
-            remedies = [("To read another sheet, set ", key("sheet"), ".")] if len(sheets) > 1 else []
+            is_stuck = len(sheets) > 1 and error.finding.severity != Severity.QUESTION
+            remedies = [("To read another sheet, set ", key("sheet"), ".")] if is_stuck else []
             raise InputError(error.finding.advising(*remedies), origin.label) from None
     if not found:
         raise max(absent, key=lambda error: error.kind == DataFault.NOT_HERE)

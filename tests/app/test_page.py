@@ -109,7 +109,7 @@ def test_an_ambiguous_workbook_is_fitted_stopped_resumed_updated_and_repeated(
     with served(here) as (_, address):
         user = User(browser, address)
         user.upload("#file", workbook("week 7 (north).xlsx", 7))
-        user.sees("#column_message", f"could be meant: 'North cases', '{MARKUP}", "1-unsure")
+        user.sees("#column_message", f"could be meant: 'North cases' and '{MARKUP}", "1-unsure")
         user.choose("#sheet", "draft")
         user.sees("#reading", "How the file was read")
         user.choose("#sheet", "2024")

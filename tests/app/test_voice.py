@@ -11,7 +11,7 @@ from calib.base.errors import Fault, refusal
 from calib.base.findings import note, warning
 from calib.base.voices import Option, on_command_line, speaking
 from calib.data.api import series_from
-from calib.data.messages import choose_with, key, where_option
+from calib.data.messages import bare_key, key, where_option
 from tests.app.test_page import User
 
 EITHER_WAY = "date,new cases\n01/03/2020,5\n02/03/2020,3\n03/03/2020,8\n"
@@ -21,7 +21,15 @@ EITHER_WAY = "date,new cases\n01/03/2020,5\n02/03/2020,3\n03/03/2020,8\n"
     ("phrase", "words", "ids"),
     [
         (
-            choose_with("reports", ["add", "latest"]),
+            (
+                "Choose with ",
+                bare_key("reports"),
+                ": ",
+                Option("reports", "add"),
+                " or ",
+                Option("reports", "latest"),
+                ".",
+            ),
             "Choose with “Rows with the same date”: “Add them” or “Take the latest”.",
             ["reports"],
         ),

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from calib.base.arrays import Floats
 from calib.base.errors import Fault, check_whole, refusal, suggest
 from calib.base.findings import Finding, warning
 from calib.base.names import Name
@@ -13,6 +14,7 @@ from calib.base.voices import Option
 from calib.base.words import listed, some_of, spoken
 from calib.data.series import Series
 from calib.posterior.forecasting.members import FEWEST_PERIODS, WORDS, combined, statistical, with_quantiles
+from calib.posterior.forecasting.nowcast import likeliest
 from calib.posterior.posterior import Posterior
 from calib.posterior.projection import MODEL, QUANTILES, Course, Projection, lost_draws, project
 from calib.posterior.reporting_interval import reporting_interval_of
@@ -44,7 +46,7 @@ def forecast(
         for name in names:
             own = _in_periods(model.courses[name], fit, lead)
             lost = max(lost, _share_lost(own))
-            courses[name] = _with_members(own, posterior, members, random)
+            courses[name] = _with_days_in(_with_members(own, posterior, members, random), posterior, random)
             if {*courses[name].members} != {*members}:
                 unsuited.append(name)
         if lead.group:
@@ -134,6 +136,21 @@ def _with_members(
     return replace(
         model, draws=with_quantiles(model.draws, quantiles, ties), members=(*found,), combined=quantiles
     )
+
+
+def _with_days_in(course: Course, posterior: Posterior, random: np.random.Generator) -> Course:
+    """If the first period is under way, it holds what has been reported, and a share of the forecast."""
+    observation = posterior.fit.ongoing.get(course.name)
+    if observation is None or not observation.ends_short or observation.begin[-1] != course.begin:
+        return course
+    seen = likeliest(posterior, course.name, random)[-1]
+    to_come = (course.end[0] - observation.end[-1]) / (course.end[0] - course.begin)
+
+    def completed(values: Floats) -> Floats:
+        return np.vstack([seen + to_come * values[:1], values[1:]])
+
+    quantiles = None if course.combined is None else completed(course.combined)
+    return replace(course, draws=completed(course.draws), combined=quantiles)
 
 
 def _total(groups: list[Course], fit: Fit) -> Course:
