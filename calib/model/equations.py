@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from calib.base.arrays import Floats
 from calib.base.errors import Fault, InputError, located, question, refusal
 from calib.base.words import listed
-from calib.model.expression import expand_definitions, names_in, symbol
+from calib.model.expression import bulk, expand_definitions, names_in, symbol
 from calib.model.model import TIME, Flow, Model, N, vanishes
 from calib.model.notation import Text
 from calib.model.signs import Trials, first_acting
@@ -26,6 +26,8 @@ from calib.model.terms import Sum, Term, added, gathered, negated, products, ter
 
 Ends = tuple[str | None, str | None]
 Family = dict[str, Sum]  # Terms that are fractions of one another, by the equation that has them.
+MOST_PAIRED = 500  # Terms of one equation. Each is compared with every other.
+LARGEST_PAIRED = 10_000  # Symbols and operators in those terms. Pairing so many takes a second or two.
 LONGEST_NAME = 58  # Of a flow. It leaves room for a number within the 64 letters that a file allows.
 
 
@@ -86,7 +88,17 @@ class _Pairing:
 
     def _terms(self, expression: sympy.Expr) -> Sum:
         opened, everyone = expression.xreplace(self.opened), self.model.population
-        return terms_of(opened.xreplace({everyone: N}) if everyone.is_Add else opened, self.moving)
+        if everyone.is_Add:
+            opened = opened.xreplace({everyone: N})
+        terms = terms_of(opened, self.moving, MOST_PAIRED)
+        if sum(bulk(term.product)[0] for term in terms) > LARGEST_PAIRED:
+            raise refusal(
+                Fault.TOO_LARGE,
+                f"has over {LARGEST_PAIRED:,} symbols and operators once it is multiplied out.",
+                "Write it as [flows].",
+                most=LARGEST_PAIRED,
+            )
+        return terms
 
     def _take_stated(self, sums: dict[str, Sum]) -> None:
         for flow in self.model.flows:
@@ -144,7 +156,7 @@ class _Pairing:
             sources = [each for each in own if self._can_feed(each, left[each], name, family[name])]
             sources = [each for each in sources if family[name].keys() <= family[each].keys()] or sources
             if len(sources) > 1:
-                rate = Text(self.model).write(gathered(family[name], self.trials))
+                rate = Text(self.model).quote(gathered(family[name], self.trials))
                 entry = f'{{ from = "{sources[0]}", to = "{name}", rate = "{rate}" }}'
                 raise question(
                     "unclear source",
@@ -268,7 +280,7 @@ def _is_infection(flow: Flow, model: Model) -> bool:
     infected, named = {*model.infected}, names_in(flow.rate)
     if flow.target not in infected or flow.source in infected:
         return False
-    rate, place = Text(model).write(flow.written), f"equations.{flow.target}"
+    rate, place = Text(model).quote(flow.written), f"equations.{flow.target}"
     stated = f'to = "{flow.target}", rate = "{rate}", infection = true }}'
     if flow.source:
         recovers = any(each.source in infected and each.target == flow.source for each in model.flows)

@@ -11,7 +11,8 @@ import sympy
 
 from calib.base.errors import Fault, InputError, located, nearest, refusal, shorten, suggest
 from calib.base.words import counted
-from calib.model.switches import SWITCHES, After, Since
+from calib.model.constants import DIGITS, applied, is_finite, with_floats
+from calib.model.switches import SWITCHES, After, Since, Switch, without_switches
 
 FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     "exp": sympy.exp,
@@ -31,6 +32,10 @@ LONGEST = 5000
 DEEPEST = 30
 LARGEST_POWER = 100
 LARGEST_EXPANSION = 20_000
+TALLEST_TOWER = 15  # Powers within the exponents of others. Each sends SymPy through all those above it.
+DEEPEST_SWITCH = 5  # `after` or `since` within the day of another. Each becomes a min and a max.
+DEEPEST_TANH = 6  # To tell whether a tanh is real, SymPy multiplies out all those within it.
+LONGEST_QUOTE = 300  # Characters of a rate, or of a list of names, in a message.
 
 _TOKEN = re.compile(
     r"""(?P<switch>after|since)\s*\(\s*['"]?(?P<date>\d+[-/]\d+[-/]\d{2,}|\d{4}[-/]\d+[-/]\d+)['"]?\s*\)"""
@@ -52,7 +57,11 @@ def names_in(*expressions: sympy.Expr) -> set[str]:
 
 def number(value: float) -> sympy.Expr:
     """Whole numbers stay exact, so that a zero removes the terms that it multiplies."""
-    return sympy.Integer(int(value)) if value == round(value) and abs(value) < 1e9 else sympy.Float(value, 17)
+    return (
+        sympy.Integer(int(value))
+        if value == round(value) and abs(value) < 1e9
+        else sympy.Float(value, DIGITS)
+    )
 
 
 def unknown(statement: str, name: str, known: Iterable[str], place: str | None = None) -> InputError:
@@ -66,7 +75,7 @@ def _no_dates(date: str) -> float:
     raise refusal(
         Fault.UNSUITED,
         "a model file has no calendar.",
-        f"Use a day number for {date}, or the fit file's [set].",
+        f"Use a day number for {shorten(date)}, or the fit file's [set].",
         date=date,
     )
 
@@ -102,7 +111,7 @@ def expand_definitions(
         cycle = error.args[1][::-1]
         raise refusal(
             Fault.CONFLICT,
-            f"is defined in a circle ({' -> '.join(cycle)}).",
+            f"is defined in a circle ({shorten(' -> '.join(cycle), LONGEST_QUOTE)}).",
             "Write one of these without the others.",
             place=prefix + cycle[0],
             circle=cycle,
@@ -128,6 +137,34 @@ def bulk(expression: sympy.Basic) -> tuple[int, int]:
     return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
 
 
+@cache
+def _nesting(expression: sympy.Basic, function: type) -> int:
+    inner = max((_nesting(part, function) for part in expression.args), default=0)
+    return inner + 1 if isinstance(expression, function) else inner
+
+
+@cache
+def _tower_height(expression: sympy.Basic) -> int:
+    if isinstance(expression, sympy.Pow) and not expression.exp.is_number:
+        return max(_tower_height(expression.base), 1 + _tower_height(expression.exp))
+    return max(map(_tower_height, expression.args), default=0)
+
+
+def checked(expression: sympy.Expr) -> sympy.Expr:
+    """With its costly constants as floats. It is refused if any constant is not finite and real."""
+    if not is_finite(expression):
+        raise _not_real()
+    return with_floats(expression)
+
+
+def _not_real() -> InputError:
+    return refusal(
+        Fault.OUT_OF_RANGE,
+        "the expression is not a finite real number.",
+        "Look for a division by zero, a log or root of a negative number, or a number above 1e308.",
+    )
+
+
 def _build(operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Expr:
     """One operation, refused if SymPy would take for ever over it or it gives no real number."""
     if operation is sympy.Pow and parts[1].is_number and abs(parts[1]) > LARGEST_POWER:
@@ -137,14 +174,44 @@ def _build(operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Ex
             "Write large numbers as 1e9.",
             most=LARGEST_POWER,
         )
-    result = operation(*parts)
-    for part in (result, *result.args):
-        if part.is_number and not (part.is_real and math.isfinite(float(part))):
-            raise refusal(
-                Fault.OUT_OF_RANGE,
-                "the expression is not a finite real number.",
-                "Look for a division by zero.",
-            )
+    try:
+        result = applied(operation, *parts)
+    except ValueError:  # From min or max, for what SymPy can tell is not real.
+        raise _not_real() from None
+    # Such as log(-exp(x)), which has a value for no x.
+    if operation in (sympy.Pow, sympy.log, sympy.sqrt) and result.is_extended_real is False:
+        raise _not_real()
+    # max(after(9), 2) is always 2. Known now, that number is held to the limits like any other.
+    if isinstance(result, sympy.Min | sympy.Max) and any(isinstance(part, After) for part in result.args):
+        spelt_out = without_switches(result)
+        result = spelt_out if spelt_out.is_number else result
+    result = checked(result)
+    _check_size(result)
+    return result
+
+
+def _check_size(result: sympy.Expr) -> None:
+    if _tower_height(result) > TALLEST_TOWER:
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"powers are stacked more than {TALLEST_TOWER} high.",
+            "Look for a ^ or ** that should be *.",
+            most=TALLEST_TOWER,
+        )
+    if _nesting(result, sympy.tanh) > DEEPEST_TANH:
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"tanh is nested more than {DEEPEST_TANH} deep.",
+            "Simplify it.",
+            most=DEEPEST_TANH,
+        )
+    if _nesting(result, Switch) > DEEPEST_SWITCH:
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"`after` and `since` are nested more than {DEEPEST_SWITCH} deep.",
+            "Give each a day, and add or multiply them.",
+            most=DEEPEST_SWITCH,
+        )
     size, depth = bulk(result)
     if size > LARGEST_EXPANSION or depth > 2 * DEEPEST:
         raise refusal(
@@ -154,7 +221,6 @@ def _build(operation: Callable[..., sympy.Expr], *parts: sympy.Expr) -> sympy.Ex
             size=size,
             depth=depth,
         )
-    return result
 
 
 class _Parser:
@@ -178,9 +244,10 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> InputError:
         found = self.peek()
+        shown = repr(shorten(found)) if found else "the end"
         return refusal(
             Fault.MALFORMED,
-            f'in "{shorten(self.text)}", expected {wanted} but found {repr(found) if found else "the end"}.',
+            f'in "{shorten(self.text)}", expected {wanted} but found {shown}.',
             f"An expression has only numbers, names, + - * / ^, brackets and {', '.join(FUNCTIONS)}.",
             expression=self.text,
             found=found,

@@ -11,6 +11,7 @@ import sympy
 from calib.base.errors import Fault, refusal, shorten
 from calib.base.files import plain
 from calib.base.findings import Finding, in_words
+from calib.model.constants import applied, is_finite, with_floats
 from calib.model.expression import names_in, symbol, unknown
 from calib.model.numeric import derivatives
 
@@ -239,12 +240,28 @@ def vanishes(expression: sympy.Expr, names: Iterable[str], model: Model) -> bool
 
 def when_empty(expression: sympy.Expr, names: Iterable[str], model: Model) -> sympy.Expr:
     """With these at 0. It is 0 too if that follows from the parameters' ranges, as for `min(0, doses)`."""
-    emptied = expression.xreplace(dict.fromkeys(map(symbol, names), sympy.S.Zero))
+    emptied = _replaced(expression, dict.fromkeys(map(symbol, names), sympy.S.Zero))
     if not emptied.has(sympy.Min, sympy.Max):
         return emptied
     signed = {name for name, each in model.parameters.items() if each.low < 0}
     positive = {symbol(name): sympy.Dummy(positive=True) for name in names_in(emptied) - signed}
-    return sympy.S.Zero if emptied.xreplace(positive) == 0 else emptied
+    return sympy.S.Zero if _replaced(emptied, positive) == 0 else emptied
+
+
+def _replaced(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """As `xreplace`, but a part that cannot be worked out becomes an unknown number."""
+    if not expression.args:
+        return values.get(expression, expression)
+    parts = tuple(_replaced(part, values) for part in expression.args)
+    if parts == expression.args:
+        return expression
+    try:
+        result = applied(expression.func, *parts)
+    except ValueError:  # As for min(1, doses / S) where S is 0.
+        return sympy.Dummy(real=True)
+    if result.has(sympy.zoo, sympy.nan):
+        return result  # So that 1 / (1 + 2 / S) is 0.
+    return with_floats(result) if is_finite(result) else sympy.Dummy(real=True)
 
 
 def totals_of(model: Model) -> dict[sympy.Symbol, sympy.Expr]:

@@ -4,6 +4,8 @@ import re
 
 import sympy
 
+from calib.base.errors import shorten
+from calib.model.expression import LONGEST_QUOTE
 from calib.model.model import Model
 from calib.model.switches import Switch
 from calib.render.text_tables import safe
@@ -64,6 +66,10 @@ class Text:
 
     def write(self, expression: sympy.Expr) -> str:
         return "".join(self.terms(self.ordered(expression)))
+
+    def quote(self, expression: sympy.Expr) -> str:
+        """Cut to a length that a message can hold."""
+        return shorten(self.write(expression), LONGEST_QUOTE)
 
     def ordered(self, expression: sympy.Expr) -> list[sympy.Expr]:
         """The terms of a sum, gains first: 1 - p, not -p + 1."""

@@ -25,7 +25,7 @@ def suspect_terms(model: Model, stated: Collection[str]) -> tuple[Finding, ...]:
 
 def _suspicion(flow: Flow, model: Model, is_stated: bool) -> Finding | None:
     text = Text(model)
-    rate = text.write(flow.written)
+    rate = text.quote(flow.written)
     if flow.source and when_empty(flow.rate, [flow.source], model) not in (0, sympy.nan):
         return warning(
             "outflow when empty",
@@ -56,7 +56,7 @@ def _suspicion(flow: Flow, model: Model, is_stated: bool) -> Finding | None:
         return None
     loss = nearest_loss(flow, model)
     if loss:
-        lost = text.write(loss.written)
+        lost = text.quote(loss.written)
         return warning(
             "nearly matching terms",
             f"{rate} enters {flow.target} and leaves no compartment, while {lost} leaves {loss.source} and "

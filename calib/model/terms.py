@@ -1,17 +1,23 @@
 """Multiply an expression out into terms, and gather terms into a product again."""
 
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy
 
 from calib.base.errors import Fault, refusal
-from calib.model.expression import names_in, symbol
+from calib.model.constants import LARGEST_WHOLE, as_float, height
+from calib.model.expression import checked, names_in, symbol
 from calib.model.model import Flow
 from calib.model.signs import Trials
 
 MOST_TERMS = 2000  # Of one expression. A printed equation has a hundred at most.
+# Factorising a sum can take minutes past these. It then gives up only the factors that all its terms share.
+MOST_FACTORS, MOST_FACTORISED_TERMS = 20, 32
 LARGEST_DENOMINATOR = 9  # A third is written as a fraction, and 0.3 as a decimal.
 
 
@@ -27,24 +33,40 @@ class Term(NamedTuple):
 
     def divides(self, other: "Term") -> bool:
         """As `gamma * E` does `p * gamma * E`."""
-        mine, theirs = (each.rates.as_powers_dict() for each in (self, other))
-        return self.state == other.state and all(
-            base == 1 or theirs.get(base) == power or (theirs.get(base, 0) / power - 1).is_positive
-            for base, power in mine.items()
+        if self.state != other.state:
+            return False
+        mine, theirs = _powers(self.rates), _powers(other.rates)
+        return mine.keys() <= theirs.keys() and all(
+            theirs[base] == power or (theirs[base] / power - 1).is_positive for base, power in mine.items()
         )
+
+
+@lru_cache(maxsize=MOST_TERMS)
+def _powers(product: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    return {base: power for base, power in product.as_powers_dict().items() if base != 1}
 
 
 Sum = dict[Term, sympy.Expr]  # Each term's number.
 
 
-def terms_of(expression: sympy.Expr, moving: Collection[str]) -> Sum:
+def terms_of(expression: sympy.Expr, moving: Collection[str], most: int = MOST_TERMS) -> Sum:
     """Denominators and functions are left whole. `moving` are the names that depend on compartments."""
+    if _count_terms(expression) > most:
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"has over {most:,} terms once it is multiplied out.",
+            "Write it as [flows].",
+            most=most,
+        )
     found: Sum = defaultdict(lambda: sympy.S.Zero)
     for product in _multiplied_out(expression):
-        number, rest = product.as_coeff_Mul()
-        state = sympy.Mul(*(each for each in sympy.Mul.make_args(rest) if names_in(each) & {*moving}))
+        number, rest = checked(product).as_coeff_Mul()
+        state, rates = sympy.sift(
+            sympy.Mul.make_args(rest), lambda each: not names_in(each).isdisjoint(moving), binary=True
+        )
+        term = Term(sympy.Mul(*state), sympy.Mul(*rates))
         # As typed, so that 0.3 and 0.7 add up to 1.
-        found[Term(state, rest / state)] += sympy.Rational(repr(float(number))) if number.is_Float else number
+        found[term] += sympy.Rational(repr(float(number))) if number.is_Float else number
     return {term: number for term, number in found.items() if number}
 
 
@@ -63,7 +85,24 @@ def negated(terms: Sum) -> Sum:
 
 def gathered(terms: Sum, trials: Trials) -> sympy.Expr:
     """Their sum as a product, whose brackets are above 0: (1 - p) * gamma * E."""
-    parts = {each for term in terms for each in sympy.Mul.make_args(term.product) if not each.is_number}
+    factors = [{*sympy.Mul.make_args(term.product)} for term in terms]
+    parts = {each for each in set().union(*factors) if not each.is_Number}
+    scale = math.lcm(*(number.q for number in terms.values()))
+    has_short_numbers = all(height(number * scale) <= LARGEST_WHOLE for number in terms.values())
+    if 1 < len(terms) <= MOST_FACTORISED_TERMS and len(parts) <= MOST_FACTORS and has_short_numbers:
+        return checked(_as_typed(_factorised(terms, parts, trials)))
+    shared = parts.intersection(*factors)
+    rests = (sympy.Mul(number, *(own - shared)) for number, own in zip(terms.values(), factors, strict=True))
+    return checked(sympy.Mul(sympy.Add(*map(_as_typed, rests)), *shared))
+
+
+def _as_typed(product: sympy.Expr) -> sympy.Expr:
+    number, rest = product.as_coeff_Mul()
+    return as_float(number) * rest if number.is_Rational and number.q > LARGEST_DENOMINATOR else product
+
+
+def _factorised(terms: Sum, parts: set[sympy.Expr], trials: Trials) -> sympy.Expr:
+    """Each of `parts` is taken as a plain name, so that the sum is a polynomial."""
     placeholders = {
         each: symbol(f"_{at:04}") for at, each in enumerate(sorted(parts, key=sympy.default_sort_key))
     }
@@ -73,16 +112,14 @@ def gathered(terms: Sum, trials: Trials) -> sympy.Expr:
             for term, number in terms.items()
         )
     )
-    scale, found = sympy.factor_list(total) if len(terms) > 1 else (sympy.S.One, [(total, 1)])
+    scale, found = sympy.factor_list(total)
     factors = []
     for factor, power in found:
         factor = factor.xreplace({new: old for old, new in placeholders.items()})
         if factor.is_Add and trials.sign(factor.args) < 0:
             factor, scale = -factor, scale * (-1) ** power
         factors.append(factor**power)
-    product = sympy.Mul(scale, *factors)
-    number, rest = product.as_coeff_Mul()
-    return product if number.q <= LARGEST_DENOMINATOR else sympy.Float(number, 17) * rest
+    return sympy.Mul(scale, *factors)
 
 
 def as_parts_of(rate: sympy.Expr, flows: Iterable[Flow], moving: Collection[str]) -> tuple[Flow, ...]:
@@ -91,28 +128,26 @@ def as_parts_of(rate: sympy.Expr, flows: Iterable[Flow], moving: Collection[str]
     Stages and time scaling can then rewrite them as they do those flows.
     """
     known = [(term, flow) for flow in flows for term in terms_of(flow.rate, moving)]
-    parts: dict[tuple[str | None, str | None, bool], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+    by_ends: dict[tuple[str | None, str | None, bool], list[sympy.Expr]] = defaultdict(list)
     for term, number in terms_of(rate, moving).items():
         alike = [flow for each, flow in known if each == term]
         alike += [flow for each, flow in known if each.divides(term) or term.divides(each)]
         ends = (alike[0].source, alike[0].target, alike[0].infection) if alike else (None, None, False)
-        parts[ends] += number * term.product
+        by_ends[ends].append(number * term.product)
+    parts = {ends: checked(sympy.Add(*each)) for ends, each in by_ends.items()}
     wholes = dict.fromkeys(parts, rate) if len(parts) == 1 else parts
     return tuple(Flow("", source, to, each, each, infects) for (source, to, infects), each in wholes.items())
+
+
+def _count_terms(expression: sympy.Expr) -> int:
+    if expression.is_Add:
+        return sum(map(_count_terms, expression.args))
+    return math.prod(map(_count_terms, expression.args)) if expression.is_Mul else 1
 
 
 def _multiplied_out(expression: sympy.Expr) -> list[sympy.Expr]:
     if expression.is_Add:
         return [product for part in expression.args for product in _multiplied_out(part)]
-    found = [sympy.S.One]
-    for factor in sympy.Mul.make_args(expression):
-        parts = _multiplied_out(factor) if factor.is_Add else [factor]
-        if len(found) * len(parts) > MOST_TERMS:
-            raise refusal(
-                Fault.TOO_LARGE,
-                f"has over {MOST_TERMS:,} terms once it is multiplied out.",
-                "Write it as [flows].",
-                most=MOST_TERMS,
-            )
-        found = [product * part for product in found for part in parts]
-    return found
+    if not expression.is_Mul:
+        return [expression]
+    return [sympy.Mul(*parts) for parts in itertools.product(*map(_multiplied_out, expression.args))]
