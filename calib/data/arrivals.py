@@ -9,8 +9,8 @@ import numpy as np
 from calib.base.arrays import Bools, Floats
 
 STRAY_DAYS = 60  # A report date this long after all others has a mistyped year.
-STRAY_RATIO = 20  # So are those after a silence, if as long a time before it had this many times as many.
-SILENCE = 3  # Times the usual gap between report dates. A weekend is no longer.
+STRAY_RATIO = 10  # So are those after a silence, if as long a time before it had this many times as many.
+SILENCE = 3  # Times the usual gap between report dates, for those that are far apart anyway.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,8 @@ class Arrivals:
     def of(end: Floats, known: Floats, added: Floats, by_edition: bool, all_known: Floats) -> "Arrivals":
         """`all_known` has the report dates of the whole file, since a quiet place has none of the latest."""
         as_of = last_report(all_known)
+        # An event that follows every other report bears out its own.
+        as_of = float(known[(end > as_of) & (known >= end) & (known <= end + STRAY_DAYS)].max(initial=as_of))
         known = np.where(known <= as_of, known, np.nan)
         # Where the newest rows have no report date, their events show how far the data go.
         beyond = np.unique(end[np.isnan(known) & (added > 0) & (end > as_of)])
@@ -83,14 +85,20 @@ def _spacing(times: Floats) -> float:
     return float(np.median(gaps)) if len(gaps) else np.inf
 
 
-def last_report(known: Floats) -> float:
-    """Of these times, less a few that lie so far beyond the rest that they were mistyped."""
+def last_before_silence(known: Floats) -> float:
+    """Of these times, less a few that follow a silence which began while reports were coming fast."""
     known = np.sort(known[np.isfinite(known)])
-    times, usual = np.unique(known), _spacing(known)
+    times = np.unique(known)
     gaps, reached = np.diff(times), np.searchsorted(known, times[:-1], side="right")
     before, after = reached - np.searchsorted(known, times[:-1] - gaps, side="right"), len(known) - reached
-    sudden = (gaps > SILENCE * usual) & (before >= STRAY_RATIO * after)
-    times = times[: np.append(sudden, True).argmax() + 1]
+    sudden = (gaps > _spacing(known)) & (before >= STRAY_RATIO * after)
+    return float(times[np.append(sudden, True).argmax()])
+
+
+def last_report(known: Floats) -> float:
+    """Of these times, less a few that lie so far beyond the rest that they were mistyped."""
+    times = np.unique(known[known <= last_before_silence(known)])
+    usual = _spacing(known[np.isfinite(known)])
     while len(times) > 2 and times[-1] - times[-2] > max(STRAY_DAYS, SILENCE * usual):
         times = times[:-1]
     return float(times[-1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,34 +18,37 @@ class Fate(IntEnum):
     """In the order of the steps. A row of a wide table has several cells, and takes the last of theirs."""
 
     EMPTY = 0  # Not even read.
-    FILTERED = 1
-    OTHER_PLACE = 2
-    NO_PLACE = 3
-    OTHER_MEASURE = 4
-    NOTE = 5
-    PART = 6
-    NEGATIVE = 7
-    UNCONFIRMED = 8
-    REPEAT = 9
-    SUPERSEDED = 10
-    NO_DATE = 11
-    STRAY_DATE = 12
-    NO_VALUE = 13
-    REPORTED_LATER = 14
-    FIRST_TOTAL = 15
-    AFTER_GAP = 16
-    EXCLUDED = 17
-    FALL = 18
-    BACKLOG = 19
-    UNFINISHED = 20
-    OUTSIDE = 21
-    EARLY = 22
-    BETWEEN = 23
-    UNEXPLAINED = 24
+    FILTERED = auto()
+    OTHER_PLACE = auto()
+    NO_PLACE = auto()
+    OTHER_MEASURE = auto()
+    OTHER_DISEASE = auto()
+    OTHER_OUTCOME = auto()
+    NOTE = auto()
+    PART = auto()
+    NEGATIVE = auto()
+    UNCONFIRMED = auto()
+    REPEAT = auto()
+    SUPERSEDED = auto()
+    NO_DATE = auto()
+    STRAY_DATE = auto()
+    NO_VALUE = auto()
+    REPORTED_LATER = auto()
+    FIRST_TOTAL = auto()
+    AFTER_GAP = auto()
+    EXCLUDED = auto()
+    FALL = auto()
+    BACKLOG = auto()
+    UNFINISHED = auto()
+    OUTSIDE = auto()
+    EARLY = auto()
+    BETWEEN = auto()
+    UNEXPLAINED = auto()
     # The rest are counted.
-    COUNTED = 25
-    PLACED = 26
-    SHARED = 27
+    COUNTED = auto()
+    PLACED = auto()
+    SHARED = auto()
+    PLACED_AND_SHARED = auto()
 
     @property
     def words(self) -> str:
@@ -58,6 +61,8 @@ _WORDS = {
     Fate.OTHER_PLACE: "of other places",
     Fate.NO_PLACE: "with no place or group",
     Fate.OTHER_MEASURE: "of other measures",
+    Fate.OTHER_DISEASE: "of other diseases",
+    Fate.OTHER_OUTCOME: "with another outcome",
     Fate.NOTE: "of totals or notes",
     Fate.PART: "within a total that is read",
     Fate.NEGATIVE: "negative or discarded",
@@ -81,7 +86,9 @@ _WORDS = {
     Fate.COUNTED: "counted",
     Fate.PLACED: "dated from another date",
     Fate.SHARED: "shared out among the places or groups",
+    Fate.PLACED_AND_SHARED: "dated from another date and shared out",
 }
+PLACED, SHARED = ((each, Fate.PLACED_AND_SHARED) for each in (Fate.PLACED, Fate.SHARED))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from calib.base.arrays import Bools, Floats
 from calib.base.findings import Doubt, Finding, Quantity, warning
 from calib.base.voices import Phrase
-from calib.data.ledger import Fate, Ledger
+from calib.data.ledger import PLACED, SHARED, Fate, Ledger
 from calib.data.messages import bare_key
 from calib.data.selection.donors import rough_times
 from calib.data.series import Series
@@ -57,12 +57,12 @@ _LOSSES = (
         large=MOST_UNCONFIRMED,
     ),
     _Loss(
-        (Fate.PLACED,),
+        PLACED,
         "are dated from their other dates",
         "The answer rests on their delays being like those of the rest.",
     ),
     _Loss(
-        (Fate.SHARED,),
+        SHARED,
         "have no place or group, and are shared out as the cases before them were",
         "The whole is right, but each part's count is an estimate.",
     ),

@@ -13,6 +13,9 @@ from calib.data.messages import where_option
 from calib.data.reading import Kind, Settings, one_or_list
 from calib.data.series import day_number
 
+# A heading may have its own "=" in brackets, as "IgM (1=Pos, 2=Neg)" has.
+_CONDITION = re.compile(r"((?:\([^()]*\)|[^=])*+)=(.*)", re.DOTALL)
+
 
 def _day(text: str) -> tuple[bool, float]:
     """Whether `text` is a date, and the time at the end of that day."""
@@ -75,10 +78,8 @@ def _as_conditions(given: object) -> dict[str, tuple[str, ...]]:
         ]
     else:
         texts = given if isinstance(given, list | tuple) else [given]
-        pairs = [
-            (name, value if equals else None)
-            for name, equals, value in (str(t).partition("=") for t in texts)
-        ]
+        matches = [(text, _CONDITION.fullmatch(str(text))) for text in texts]
+        pairs = [(match[1], match[2]) if match else (text, None) for text, match in matches]
     conditions: dict[str, tuple[str, ...]] = {}
     for name, value in pairs:
         heading = str(name).strip()

@@ -67,8 +67,8 @@ def reports_in(
             source=document.label,
             choices=[*found],
             answers=[
+                answer("To read them all", sheet=[*found]),
                 *(answer(sheet=name) for name in found),
-                answer("To join them end to end", sheet=[*found]),
             ],
         )
     if len(document.sheets) == 1:

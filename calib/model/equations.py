@@ -26,8 +26,7 @@ from calib.model.terms import Sum, Term, added, gathered, negated, products, ter
 
 Ends = tuple[str | None, str | None]
 Family = dict[str, Sum]  # Terms that are fractions of one another, by the equation that has them.
-MOST_PAIRED = 500  # Terms of one equation. Each is compared with every other.
-LARGEST_PAIRED = 10_000  # Symbols and operators in those terms. Pairing so many takes a second or two.
+LARGEST_PAIRED = 40_000  # Symbols and operators in one equation's terms: twenty for each of the most allowed.
 LONGEST_NAME = 58  # Of a flow. It leaves room for a number within the 64 letters that a file allows.
 
 
@@ -90,7 +89,7 @@ class _Pairing:
         opened, everyone = expression.xreplace(self.opened), self.model.population
         if everyone.is_Add:
             opened = opened.xreplace({everyone: N})
-        terms = terms_of(opened, self.moving, MOST_PAIRED)
+        terms = terms_of(opened, self.moving)
         if sum(bulk(term.product)[0] for term in terms) > LARGEST_PAIRED:
             raise refusal(
                 Fault.TOO_LARGE,

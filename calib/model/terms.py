@@ -49,14 +49,14 @@ def _powers(product: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
 Sum = dict[Term, sympy.Expr]  # Each term's number.
 
 
-def terms_of(expression: sympy.Expr, moving: Collection[str], most: int = MOST_TERMS) -> Sum:
+def terms_of(expression: sympy.Expr, moving: Collection[str]) -> Sum:
     """Denominators and functions are left whole. `moving` are the names that depend on compartments."""
-    if _count_terms(expression) > most:
+    if _count_terms(expression) > MOST_TERMS:
         raise refusal(
             Fault.TOO_LARGE,
-            f"has over {most:,} terms once it is multiplied out.",
+            f"has over {MOST_TERMS:,} terms once it is multiplied out.",
             "Write it as [flows].",
-            most=most,
+            most=MOST_TERMS,
         )
     found: Sum = defaultdict(lambda: sympy.S.Zero)
     for product in _multiplied_out(expression):

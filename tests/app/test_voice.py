@@ -84,7 +84,11 @@ def test_a_job_that_calib_1_1_left_is_read(here, error):
 def test_a_question_is_asked_beside_its_control_in_the_controls_words(browser, address, put):
     user = User(browser, address)
     user.upload("#file", put("cases.csv", EITHER_WAY))
-    user.sees("#date_format_message", "Set “Dates are written” to “Day first” or “Month first”.", "1-dates")
+    user.sees(
+        "#date_format_message",
+        "Choose with “Dates are written”: “Day first” (total 16, from 2020-03-01 to",
+        "1-dates",
+    )
     user.choose("#date_format", "Day first")
     user.sees("#reading", "How the file was read")
     assert not user.strays

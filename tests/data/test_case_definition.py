@@ -6,6 +6,7 @@ from calib.base.errors import InputError
 from calib.data.read import places_in
 from tests.data.sheets import read, said, table
 from tests.data.test_traps import FOLDER
+from tests.data.test_values_first import workbook
 
 
 def people(heading, *cells):
@@ -62,6 +63,7 @@ def test_several_tests_that_disagree_are_asked_about(load):
     assert offers(load, text) == [
         ({"column": "IgM"}, "total 16"),
         ({"column": "PCR"}, "total 8"),
+        ({"column": ["IgM", "PCR"]}, "total 16"),
         ({"definition": "suspected"}, "total 16"),
     ]
 
@@ -140,5 +142,67 @@ def test_a_death_with_no_date_is_accounted_for(load):
         + "C,2020-03-15,Dead,\n"
     )
     assert (
-        str(load(text, measure="deaths").account) == "17 rows: 8 counted, 8 of other measures, 1 with no date"
+        str(load(text, measure="deaths").account)
+        == "17 rows: 8 counted, 8 with another outcome, 1 with no date"
     )
+
+
+@pytest.mark.parametrize(
+    "heading", ["HIVStatus", "mRDT", "MP result", "Résultat TDR palu", "HBsAg", "Rh factor"]
+)
+def test_another_diseases_test_decides_nothing(load, heading):
+    assert load(people(heading, "Positive", "Negative", "Negative")).value.sum() == 24
+
+
+def test_a_test_of_something_unknown_is_asked_about(load):
+    text = people("Ergebnis", "Positiv", "Negativ", "")
+    assert [gives for _, gives in offers(load, text)] == ["total 24", "total 8", "total 16"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Lab confirmed (Y/N)", "YNN"),
+        ('"IgM (1=Pos, 2=Neg)"', "122"),
+        ("Stool culture", ["Growth", "No growth", ""]),
+    ],
+)
+def test_marks_and_explained_codes(load, heading, cells):
+    text, name = people(heading, *cells), heading.strip('"')
+    assert load(text).value.sum() == load(text, column=name).value.sum() == 8
+    assert load(text, where=f"{name}={cells[0]}").value.sum() == 8
+
+
+def test_a_tests_unexplained_codes_are_asked_about(load):
+    assert ({"where": {"IgM": "1"}}, "total 8") in offers(load, people("IgM", 1, 2, 2))
+
+
+def test_a_column_that_calls_everyone_a_case_overrules_nothing(load):
+    text = people("Classification,Type", "Confirmed,Case", "Suspected,Case", "Not a case,Case")
+    assert (load(text).value.sum(), load(text, definition="suspected").value.sum()) == (8, 16)
+
+
+def test_a_disease_that_the_list_lacks(load):
+    text = people("Enfermedad notificada", "Cólera", "Chagas", "Zoster")
+    assert load(text, measure="colera").value.sum() == 8
+    with pytest.raises(InputError, match="lists no measles"):
+        load(people("disease", "Cholera"), measure="measles")
+
+
+@pytest.mark.parametrize("dates", ["Fecha de nacimiento,Fecha de inicio", "Ranar haihuwa,Ranar fara ciwo"])
+def test_dates_of_birth_date_nothing(load, dates):
+    rows = "|".join(
+        f"{letter}-{{i}},F,{{n}},19{decade}{{i}}-01-14,{{d}}" for decade, letter in enumerate("ABC", 5)
+    )
+    assert list(load(table(f"Lamba,Jinsi,Shekaru,{dates}", rows)).value) == [3] * 8
+
+
+def test_a_signature_is_no_case(load):
+    series = load(people("lga", "Owo") + "TOTAL,,,8\nCompiled by the DSNO,,2020-03-23,\n")
+    assert str(series.account) == "10 rows: 8 counted, 2 of totals or notes" and len(series.value) == 8
+
+
+def test_a_list_with_a_sheet_for_each_hospital(load):
+    book = workbook(North=people("lga", "Owo"), South=people("lga", "Ose", "Ose"))
+    assert offers(load, book)[0] == ({"sheet": ["North", "South"], "reports": "add"}, "total 24")
+    assert list(load(book, sheet=["North", "South"], reports="add").value) == [3] * 8

@@ -144,3 +144,16 @@ def test_the_rows_that_were_left_out_are_listed(put, command):
     assert calib.read_data(path).attrs["reading"]["rows"]["left_out"][0] == {
         "reason": "negative or discarded", "rows": 1, "examples": [4], "count": None
     }  # fmt: skip
+
+
+@pytest.mark.parametrize("late", [2, 3, 8])
+def test_a_report_dated_a_few_days_late_does_not_move_the_present(late):
+    table, _ = outbreak()
+    slipped, last = table.copy(), table["reported"].max()
+    slipped.loc[300, "reported"] = last + pd.Timedelta(days=late)
+    assert read(slipped).arrivals.as_of == read(table).arrivals.as_of
+    slipped.loc[300, ["onset", "reported"]] = (
+        last + pd.Timedelta(days=late + 1),
+        last + pd.Timedelta(days=late + 2),
+    )
+    assert read(slipped).end[-1] == read(table).end[-1] and "row 301" in said(read(slipped), "stray date")

@@ -78,7 +78,7 @@ def test_the_newest_days_are_fitted_and_forecasts_keep_to_whole_weeks(here):
     assert first["value"] == pytest.approx(counts["new cases"][63:70].sum(), rel=0.2)
     assert run.forecast(1)["value"].min() > counts["new cases"][63:66].sum()
     counts.to_csv("daily.csv", index=False)
-    update = calib.update(run.path, progress=False).summary["update"]
+    update = run.update(progress=False).summary["update"]
     assert [len(update["changes"]["cases"][each]) for each in ("added", "revised", "gone")] == [2, 0, 0]
     assert update["forecast"]["cases"][0]["period"] == "2024-03-04 to 2024-03-10"
 

@@ -64,12 +64,12 @@ class UndatedRows:
             skipped.append(row)
         if not skipped:
             return []
-        which = self.table.row(skipped[0]) + (f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else "")
+        which = self.table.rows_in_words(np.isin(np.arange(len(self.table)), skipped))
         statement, first = (
             f"Undated totals and notes are left out: {which}.",
-            int(self.table.row_numbers[skipped[0]]),
+            self.table.row_numbers[skipped[0]],
         )
-        return [note("total rows", statement, first_row=first, rows=len(skipped))]
+        return [note("total rows", statement, first_row=int(first), rows=len(skipped))]
 
     def foot_totals(
         self, rows: Ints, values: Floats, dated: Bools, part: Ints

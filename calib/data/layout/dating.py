@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.base.errors import Fault, InputError, refusal, shorten
 from calib.data.layout.timing import MONTH_AND_YEAR, PARTS, Timing, read_timing, without_unit
-from calib.data.meaning.dates import SERIAL, looks_like_date
+from calib.data.meaning.dates import SERIAL, looks_like_date, years_in
 from calib.data.meaning.headings import END_WORDS, REPORT_WORDS, START_WORDS, word_set
 from calib.data.meaning.numbers import looks_like_number
 from calib.data.meaning.period_codes import coded_days, is_year_or_month
@@ -24,6 +24,7 @@ _DATES_AS_IDS = 0.8  # A column headed as an index needs more, since some ids lo
 _TOUCHING = 0.3  # The share of periods that begin the day after the last, if many reports are missing.
 _DAYTIME = re.compile(r"(?<![\d:+-])(?!00?:00|23:59)\d\d?:\d\d")
 _PLAIN_DAY = word_set("day jour dia of the month report onset")
+_BIRTH_YEARS, _BIRTH_RATIO = 8, 3  # The fewest years of birth, and how many times those of the events.
 _MOST_PAIRED = 4  # Columns of dates tried as a period's ends. Only a line list has more.
 
 
@@ -89,6 +90,10 @@ def date_columns(table: Table, options: ReadOptions) -> list[Column]:
     ]
     # A quarter or other code may only group finer dates, so it waits for `_by_heading`.
     found = sorted((c for c in columns if holds_dates(c) and not c.mostly(coded_days)), key=rank)
+    years = {column: len(years_in(column.sample)) for column in found} if len(found) > 1 else {}
+    # Dates of birth, under any heading, span many more years than the events beside them.
+    fewest = min((years[c] for c in years if years[c] and len(c.sample) >= _BIRTH_YEARS), default=np.inf)
+    found = [c for c in found if years.get(c, 0) < max(_BIRTH_YEARS, _BIRTH_RATIO * fewest)]
     if any(c.heading.role == "date" and _is_coded(c) for c in columns if c not in found):
         return [column for column in found if column.heading.role in ("date", "week", "day")]
     return found or [

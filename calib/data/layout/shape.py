@@ -6,6 +6,7 @@ from calib.base.arrays import Ints
 from calib.base.errors import question
 from calib.data.layout.dating import date_columns
 from calib.data.layout.timing import Timing
+from calib.data.meaning.classes import Subject, legend_of, subject_of
 from calib.data.meaning.dates import looks_like_date
 from calib.data.meaning.headings import COUNT_WORDS, word_set
 from calib.data.meaning.numbers import looks_like_number
@@ -65,7 +66,7 @@ def line_list_evidence(table: Table, timing: Timing, options: ReadOptions) -> st
     if options.line_list is not None:
         return STATED if options.line_list else None
     named = [column for column in table.columns if any(map(column.is_called, options.column))]
-    if len(named) < len(options.column) or any(not c.sample or c.mostly(_starts_with_digit) for c in named):
+    if len(named) < len(options.column) or any(_may_count(column, options) for column in named):
         return None
     ids = id_columns(table)
     counts = [column for column in count_columns(table, timing) if column not in ids]
@@ -110,6 +111,12 @@ def line_list_evidence(table: Table, timing: Timing, options: ReadOptions) -> st
             )
         return None
     return "no column holds counts" if has_traits or share_dates or by_onset else None
+
+
+def _may_count(named: Column, options: ReadOptions) -> bool:
+    """Whether the column that the user chose holds numbers, other than the codes of a test."""
+    is_test = bool(legend_of(named.name)) or subject_of(named.name) == Subject.OWN_TEST
+    return (not named.sample or named.mostly(_starts_with_digit)) and bool(options.reports or not is_test)
 
 
 def _are_alike(table: Table, timing: Timing, ids: list[Column]) -> bool:

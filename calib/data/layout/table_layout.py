@@ -15,6 +15,8 @@ from calib.data.meaning.places import is_total
 from calib.data.options import ReadOptions
 from calib.data.tables.table import Table
 
+_FOOT_ROWS = 10  # Signatures and dates of printing are among so many last rows.
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -48,7 +50,8 @@ def layout_of(table: Table, kept: Bools, options: ReadOptions) -> Layout:
 def _by_onset(table: Table, options: ReadOptions) -> Timing | None:
     dates = [] if options.date_column else date_columns(table, options)
     onsets = [column for column in dates if "onset" in column.heading.words]
-    onsets = onsets or [column for column in dates if column.heading.event == "onset"]
+    for event in ("onset", "beginning"):
+        onsets = onsets or [column for column in dates if column.heading.event == event]
     if not onsets:
         return None
     return read_timing(table, (onsets[0],), options, "it is the date of onset, the nearest to infection")
@@ -64,4 +67,18 @@ def _is_a_person(table: Table, timing: Timing) -> Bools:
     is_note = first.where(lambda text: is_total(text.split(":")[0]) or is_summary(text))
     is_note |= dates.where(lambda text: bool(dates.name) and text.strip() == dates.name)
     is_person[others] = ((filled > 1) & ~is_note) | dates.where(lambda text: text.strip()[:1].isdecimal())
+    for row in range(max(len(table) - _FOOT_ROWS, 0), len(table)):
+        is_person[row] &= not _is_a_signature(table, row)
     return is_person
+
+
+def _is_a_signature(table: Table, row: int) -> bool:
+    """Words and a date, as in "Compiled by the DSNO, 22/08/2024", where the rows above have an id."""
+    first = table.columns[0]
+    filled = sum(bool(column.text(row)) for column in table.columns)
+    are_words = bool(first.text(row)) and not _has_digits(first.text(row))
+    return are_words and filled <= 2 < len(table.columns) - 1 and first.mostly(_has_digits)
+
+
+def _has_digits(text: str) -> bool:
+    return any(map(str.isdecimal, text))

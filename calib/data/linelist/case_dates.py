@@ -44,7 +44,7 @@ class CaseDates:
             (
                 "unreadable date",
                 self.mistyped & unreadable,
-                "that cannot be read are taken as missing",
+                "that are unreadable or impossible are taken as missing",
                 "Correct them.",
             ),
             ("stray date", self.mistyped & ~unreadable, "that seem mistyped are taken as missing", keep),
@@ -102,12 +102,9 @@ def _by_day(timing: Timing) -> Timing:
 def case_dates(layout: Layout, timing: Timing, cases: Bools, options: ReadOptions, measure: str) -> CaseDates:
     """For the `cases` of all places together, so that the places add up to the whole."""
     timing = timing.without(~layout.is_entry)
+    is_onset = timing.columns[0].heading.event in ("onset", "beginning")
     unreadable = _unreadable(layout, timing, cases, options)
-    later = (
-        _later_dates(layout, timing, options)
-        if measure == "cases" or timing.columns[0].heading.event == "onset"
-        else []
-    )
+    later = _later_dates(layout, timing, options) if measure == "cases" or is_onset else []
     reported: Timing | None
     if options.report_date_column:
         reported = replace(read_report_dates(layout.table, timing, options), evidence=STATED)
@@ -120,7 +117,6 @@ def case_dates(layout: Layout, timing: Timing, cases: Bools, options: ReadOption
         mistyped, odd = unreadable | strays.mistyped, strays.odd
         timing = timing.without(strays.mistyped)
     # A blank date of admission or of death means that there was none.
-    is_onset = timing.columns[0].heading.event == "onset"
     guides = [reported] if reported and (is_onset or timing.columns[0].heading.event is None) else []
     guides += [each for each in later if is_onset and each is not reported][:_PLACES_TRIED]
     end, placed_by = timing.end.copy(), []

@@ -12,7 +12,8 @@ from calib.data.layout.dating import date_columns
 from calib.data.layout.timing import Timing
 from calib.data.ledger import Fate, Ledger
 from calib.data.linelist.case_dates import CaseDates, case_dates, event_timing
-from calib.data.linelist.definition import definition_of, rows_of_disease
+from calib.data.linelist.definition import definition_of
+from calib.data.linelist.diseases import rows_of_disease
 from calib.data.linelist.people import repeat_findings, repeated_rows
 from calib.data.meaning.classes import is_yes
 from calib.data.meaning.headings import heading_of
@@ -38,13 +39,13 @@ def count_cases(selection: Selection, options: ReadOptions, wanted: str) -> Repo
         raise refusal(DataFault.NOT_HERE, "has no row that is a case.", ("Check ", key("where"), "."))
 
     people &= rows_of_disease(table, people, options, wanted)
-    ledger = ledger.entering(Fate.OTHER_MEASURE, ~people)
+    ledger = ledger.entering(Fate.OTHER_DISEASE, ~people)
     typed = event_timing(layout, people, options, measure)
 
     definition = definition_of(table, people, options, measure == "cases")
     findings, fates = definition.shown(ledger.is_counted), definition.fates(len(table))
     status, has_status, which = _with_status(table, typed, measure, wanted, options)
-    ledger = ledger.entering(Fate.OTHER_MEASURE, ~has_status)
+    ledger = ledger.entering(Fate.OTHER_OUTCOME, ~has_status)
     for fate in (Fate.NEGATIVE, Fate.UNCONFIRMED):
         ledger = ledger.entering(fate, fates == fate)
     cases = people & has_status & (fates == Fate.COUNTED)
@@ -149,7 +150,11 @@ def _with_dates(ledger: Ledger, dates: CaseDates) -> Ledger:
     if dates.reported:
         earliest = timing.end if timing.begin is None else timing.begin + 1
         known = np.where(np.ceil(dates.reported.end) < earliest, np.nan, dates.reported.end)
-    return replace(ledger.entering(Fate.PLACED, dates.placed), times=np.ceil(timing.end), known=known)
+    is_shared = ledger.fates == Fate.SHARED
+    ledger = ledger.entering(Fate.PLACED, dates.placed).entering(
+        Fate.PLACED_AND_SHARED, dates.placed & is_shared
+    )
+    return replace(ledger, times=np.ceil(timing.end), known=known)
 
 
 def _periods(table: Table, timing: Timing, options: ReadOptions) -> tuple[Floats, Floats]:

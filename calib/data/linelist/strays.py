@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.base.arrays import Bools, Floats
-from calib.data.arrivals import last_report
+from calib.data.arrivals import last_before_silence, last_report
 from calib.data.meaning.dates import swapped_day
 from calib.data.series import date_of, day_number
 
 _FEW, _FEW_SHARE = 3, 0.02  # Slips are at most so many rows, or that share of a long list.
 _MOST_SWAPPED, _FEWEST_MONTHS = 0.2, 3  # Swapped dates may be a larger share, but scatter over months.
-_SILENCE = 3  # Days beyond the usual gap. A long weekend is no longer.
+_SILENCE = 2  # Days beyond the usual gap. One day with no case is common, on a Sunday.
 _WEEKS_AWAY, _MONTHS_AWAY, _YEARS_AWAY = 28, 180, 730  # Days from any other date.
 _APART = 4  # Times the longest silence among the rest, so that a sporadic case is not taken for a slip.
 _EXPECTED = 20  # Cases that the silence should have held, for each row that follows it.
@@ -34,6 +34,7 @@ def strays_in(times: Floats, known: Floats | None, is_dated: bool) -> Strays:
     if known is not None and np.isfinite(known).any():
         borne_out = (known >= times) & (known <= times + _LONGEST_DELAY)
         mistyped |= (times > known) & (times > last_report(known))
+        mistyped |= (known > last_before_silence(known)) & (times > last_before_silence(known) + _SILENCE)
         # Before a list was begun, only a few cases are found, and not months back.
         too_early = (known - times > _MONTHS_AWAY) & (times < np.nanmin(known) - _LONGEST_DELAY)
         mistyped |= too_early & (too_early.sum() <= max(_FEW, _FEW_SHARE * np.isfinite(times).sum()))

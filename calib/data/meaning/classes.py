@@ -1,11 +1,11 @@
 """What a line list's cell says of a person: confirmed, suspected, ruled out, and so on."""
 
 import re
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from functools import lru_cache
 
 from calib.base.errors import nearest
-from calib.data.meaning.headings import word_set
+from calib.data.meaning.headings import spaced, word_set
 from calib.data.meaning.numbers import is_blank
 from calib.data.meaning.places import words_of
 
@@ -20,7 +20,7 @@ class CaseClass(IntEnum):
 
 
 _NEGATIVE = r"neg|negati[fv]\w*|(not|no|non|nao) ?(detected|reactive|reagente|growth|isolated)"
-_POSITIVE = r"pos|positi[fv]\w*|detected|reactive|reagente|isolated"
+_POSITIVE = r"pos|positi[fv]\w*|detected|reactive|reagente|isolated|growth"
 # In order of precedence: "presumptive positive" and "awaiting confirmation" are not confirmed.
 _PATTERNS = {
     CaseClass.RULED_OUT: rf"{_NEGATIVE}|discard\w*|descartad\w*|ecartee?|infirmee?|excluded|ruled out"
@@ -42,8 +42,47 @@ YES, NO = word_set("1 y yes true oui sim si"), word_set("0 n no false non nao")
 DISEASES = word_set(
     "cholera colera measles rougeole sarampo sarampion lassa ebola evd marburg mpox monkeypox diphtheria "
     "diphterie meningitis meningite csm malaria paludisme dengue zika chikungunya covid influenza typhoid "
-    "yellow jaune polio afp pertussis tetanus rubella anthrax rabies hepatitis plague dysentery chickenpox"
+    "yellow jaune polio afp pertussis tetanus rubella anthrax rabies hepatitis plague dysentery chickenpox "
+    "paludismo amarilla amarela rabia raiva rubeola difteria tifoidea shigellosis shigelosis"
 )
+
+
+class Subject(Enum):
+    """What a column of results is about, by its heading."""
+
+    OWN_TEST = auto()  # It names just a kind of test, or an outbreak's disease as well.
+    OWN = auto()
+    OTHER = auto()
+    UNKNOWN = auto()
+
+
+_TESTS = word_set("result results resultat resultado rdt tdr pcr culture cultura cultivo igm elisa antigen")
+_BESIDE_A_TEST = word_set(
+    "lab laboratory laboratoire laboratorio test tests testing rapid rapide final first second initial "
+    "repeat status statut outcome case current sample specimen stool swab blood serum csf serology confirmation "
+    "confirmed confirmatory diagnosis rt qpcr virus viral fever of the de du la do da muestra amostra "
+    "echantillon sars cov vibrio cholerae lasv 1 2 3 19"
+)
+# Often tested for beside another disease.
+_OTHERS = re.compile(
+    r"hiv|vih|malaria|palu|mrdt|hepat|hbs|hbv|hcv|pregnan|grossesse|widal|rhesus|\b(tb|mp|rh|rvs)\b"
+)
+_LEGEND = re.compile(r"(\w+)\s*=\s*([^\W\d][\w -]*?)\s*(?=[,;/)\]]|\w+\s*=|$)")
+
+
+def subject_of(heading: str) -> Subject:
+    plain = re.sub(r"[(\[].*", "", heading)
+    if _OTHERS.search(" ".join(words_of(plain)).replace("archiv", "")):
+        return Subject.OTHER
+    for words in ({*words_of(plain)}, {*words_of(spaced(plain))}):
+        if words <= _TESTS | _BESIDE_A_TEST | DISEASES:
+            return Subject.OWN_TEST if words & _TESTS else Subject.OWN
+    return Subject.UNKNOWN
+
+
+def legend_of(heading: str) -> dict[str, str]:
+    """The codes that a heading such as "IgM (1=Pos, 2=Neg)" explains."""
+    return {code.casefold(): meaning for code, meaning in _LEGEND.findall(heading[:200])}
 
 
 def _phrase(text: str) -> str:

@@ -209,6 +209,11 @@ def read_dates(texts: Sequence[str], options: ReadOptions) -> tuple[Floats, Sett
     return spans, needed
 
 
+def years_in(texts: Sequence[str]) -> set[int]:
+    spellings = filter(None, map(_spelling, texts))
+    return {each.numbers[-1 if each.form == "either way" else 0] for each in spellings}
+
+
 def order_shown(texts: Sequence[str]) -> str | None:
     """ "dmy" or "mdy", if these dates leave no doubt."""
     spellings = {text: s for text in texts if (s := _spelling(text)) and s.form == "either way"}

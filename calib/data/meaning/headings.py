@@ -10,7 +10,7 @@ from calib.data.meaning.places import words_of
 from calib.data.reading import Kind, Reading
 
 TimeRole = Literal["date", "day", "week", "month", "quarter", "year"]
-Event = Literal["onset", "report", "care", "other"]
+Event = Literal["onset", "beginning", "report", "care", "other"]
 Role = TimeRole | Literal["place", "stratum", "label", "id", "other", "value"]
 
 
@@ -59,7 +59,7 @@ _DERIVED = word_set(
 _WINDOW_OR_RATE = re.compile(r"\b(([2-9]|\d\d) (d|days?)|100 k|1 m)\b")
 _NOT_COUNTS = _DERIVED | word_set(
     "lat latitude long lon lng longitude population pop source url notes note comment comments remarks "
-    "timestamp updated created extraction fips uid phone birth dob"
+    "timestamp updated created extraction fips uid phone birth dob naissance nascimento nasc nacimiento"
 )
 _ROLES: dict[Role, frozenset[str]] = {
     "date": word_set("date dates datum fecha data datetime period onset"),
@@ -94,7 +94,7 @@ REPORT_WORDS = word_set(
 # What a column of dates may be of, in order of precedence. A case is seen at each kind of "care".
 _EVENTS: dict[Event, frozenset[str]] = {
     "other": word_set(
-        "birth dob naissance nascimento nasc nacimiento death died deces obito outcome discharge exit sortie "
+        "death died deces obito outcome discharge exit sortie issue "
         "recovery vaccination vaccine dose exposure infection contact travel arrival resolution resolved"
     ),
     "onset": word_set(
@@ -107,6 +107,7 @@ _EVENTS: dict[Event, frozenset[str]] = {
         "specimen collection collected prelevement coleta investigation confirmation diagnosis"
     ),
 }
+_BEGINNING = word_set("debut inicio")  # In a line list, of the illness.
 MONEY_AND_WEATHER = word_set(
     "amount cost costs price budget spent paid salary fee montant valor naira ngn usd cfa fcfa dollars euros "
     "temp temperature temperatura rain rainfall precipitation pluie humidity wind weight height"
@@ -135,6 +136,8 @@ class Heading:
         """What a column of dates with this heading is of, if it says."""
         if "onset" in self.words:
             return "onset"
+        if self.words & _BEGINNING and self.words - _BEGINNING <= {"date", "data", "fecha", "de", "dt"}:
+            return "beginning"
         event = next((event for event, words in _EVENTS.items() if self.words & words), None)
         return "other" if event == "onset" and self.words & END_WORDS else event
 

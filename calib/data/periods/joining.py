@@ -7,7 +7,7 @@ import numpy as np
 from calib.base.errors import Fault, refusal
 from calib.data.arrivals import together
 from calib.data.ledger import Fate, merged
-from calib.data.messages import key
+from calib.data.messages import answer, key
 from calib.data.options import ReadOptions
 from calib.data.periods.kinds import KindFound, ambiguous_kind, kind_of, trend_of
 from calib.data.periods.reports import BY_REPORT, Reports
@@ -15,6 +15,7 @@ from calib.data.periods.running_totals import with_true_totals
 from calib.data.periods.sums import added_up, with_likely_zeros
 from calib.data.reading import Kind
 from calib.data.series import count_text, days_text
+from calib.data.tables.limits import check_span
 
 
 def joined(pieces: list[Reports], options: ReadOptions, default_level: bool | None) -> tuple[Reports, Kind]:
@@ -35,6 +36,8 @@ def joined(pieces: list[Reports], options: ReadOptions, default_level: bool | No
     pieces = [added_up(piece, kind) for piece in pieces]
     if kind == "new":
         pieces = [with_likely_zeros(piece) for piece in pieces]
+    if len(pieces) > 1 and options.reports == "add" and all(each.ledger.is_of_people for each in pieces):
+        pieces = [_one_list(pieces)]
     whole = pieces[0] if len(pieces) == 1 else _end_to_end(pieces)
     notes = dict.fromkeys(note for each in found for note in each.findings())
     return whole.noting(*notes).choosing(found[0].choice()), kind
@@ -53,15 +56,43 @@ def _kind_together(pieces: list[Reports], default_level: bool | None) -> KindFou
     return found or KindFound("new", "no value but the last is above zero")
 
 
-def _end_to_end(pieces: list[Reports]) -> Reports:
-    rows = {name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in BY_REPORT}
-    whole = replace(
+def _one_list(pieces: list[Reports]) -> Reports:
+    """Lists of different people, such as a sheet for each hospital."""
+    begin, end = (np.concatenate([vars(piece)[key] for piece in pieces]) for key in ("begin", "end"))
+    if np.all(end - begin == 1):
+        check_span(float(np.ptp(end)))
+        ends = np.arange(end.min(), end.max() + 1)
+        begins = ends - 1
+    else:
+        ends, first = np.unique(end, return_index=True)
+        begins = begin[first]
+    counts = np.bincount(np.searchsorted(ends, end), np.concatenate([each.parts[:, 0] for each in pieces]))
+    return replace(
+        _together(pieces),
+        begin=begins,
+        end=ends,
+        parts=counts.astype(float)[:, None],
+        new_counts=np.full(len(ends), np.nan),
+        blank_new_counts=np.zeros(len(ends), dtype=bool),
+        ledger=merged([piece.ledger for piece in pieces]),
+    )
+
+
+def _together(pieces: list[Reports]) -> Reports:
+    """The first, with the labels, findings, choices and arrivals of all."""
+    places = {piece.place_in_words for piece in pieces}
+    return replace(
         pieces[0],
-        **rows,  # type: ignore[arg-type]
         arrivals=together([piece.arrivals for piece in pieces]),
         label=" + ".join(dict.fromkeys(piece.label for piece in pieces)),
+        place_in_words=pieces[0].place_in_words if len(places) == 1 or pieces[0].place else "several places",
         findings=tuple(dict.fromkeys(finding for piece in pieces for finding in piece.findings)),
-    )
+    ).choosing(*(choice for piece in pieces for choice in piece.choices))
+
+
+def _end_to_end(pieces: list[Reports]) -> Reports:
+    rows = {name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in BY_REPORT}
+    whole = replace(_together(pieces), **rows)  # type: ignore[arg-type]
     origin = np.repeat(np.arange(len(pieces)), [len(piece.end) for piece in pieces])
     order = np.lexsort((np.isnan(whole.parts[:, 0]), whole.end))
     whole, origin = whole.in_order(order), origin[order]
@@ -76,6 +107,9 @@ def _end_to_end(pieces: list[Reports]) -> Reports:
             "only the newer edition, or remove the overlap from one file.",
             source=f"{pieces[origin[index - 1]].label} and {pieces[origin[index]].label}",
             day=day,
+            answers=[answer("If they list different people", reports="add")]
+            if whole.ledger.is_of_people
+            else [],
             values=[float(value[index - 1]), float(value[index])],
         )
     # Where the files overlap, the first that has a value is read.
@@ -83,5 +117,4 @@ def _end_to_end(pieces: list[Reports]) -> Reports:
     for index, piece in enumerate(pieces):
         again = whole.end[repeated & (origin == index)]
         ledgers.append(piece.ledger.entering(Fate.REPEAT, piece.ledger.within(again, again)))
-    whole = replace(whole.in_order(np.flatnonzero(~repeated)), ledger=merged(ledgers))
-    return whole.choosing(*(choice for piece in pieces for choice in piece.choices))
+    return replace(whole.in_order(np.flatnonzero(~repeated)), ledger=merged(ledgers))

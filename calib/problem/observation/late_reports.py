@@ -8,7 +8,7 @@ from calib.base.arrays import Floats
 from calib.base.names import Name
 from calib.data.arrivals import NO_EDITION
 from calib.data.lateness import LONGEST, MEMORY, lateness_of, odds_left
-from calib.data.ledger import Fate
+from calib.data.ledger import PLACED
 from calib.data.series import Series
 from calib.problem.parameters.covariate import Covariate
 from calib.problem.parameters.estimate import Estimate
@@ -89,7 +89,9 @@ def late_reports_of(series: Series, whole: Series) -> LateReports | None:
 def _log_sd(of_delays: float, whole: Series, unfinished: Series) -> float:
     """Cases that were dated from their reports only echo the others' delays, which may not be theirs."""
     ledger = whole.ledger
-    if ledger is None or not (ledger.fates == Fate.PLACED).any():
+    if ledger is None or not np.isin(ledger.fates, PLACED).any():
         return of_delays
     fates = ledger.fates[ledger.within(unfinished.begin, unfinished.end)]
-    return float(np.hypot(of_delays, PLACED_SD * np.mean(fates == Fate.PLACED))) if len(fates) else of_delays
+    return (
+        float(np.hypot(of_delays, PLACED_SD * np.mean(np.isin(fates, PLACED)))) if len(fates) else of_delays
+    )

@@ -7,13 +7,13 @@ from typing import Any
 
 import tomlkit
 
-from calib.base.errors import Fault, InputError, refusal, suggest
+from calib.base.errors import Fault, InputError, refusal, shorten, suggest
 from calib.base.findings import Finding, warning
 from calib.base.tomlfile import validate
 from calib.base.voices import Option, Placeholder
 from calib.base.words import some_of
 from calib.data.meaning.headings import SITE_WORDS, word_set
-from calib.data.meaning.places import is_state, place_key, population_of, words_of
+from calib.data.meaning.places import are_alike, is_state, place_key, population_of, words_of
 from calib.data.options import ReadOptions
 from calib.data.read import headed_places_in
 from calib.data.series import Series
@@ -68,7 +68,7 @@ def places_of(
     states = [name for name in lacking if is_state(name) and _lists_states(headings[name], places)]
     unknown = [name for name in lacking if name not in states]
     if unknown:
-        raise _unknown_populations(unknown)
+        raise _unknown_populations(unknown, [name for name in places if name not in unknown])
     found = {name: float(given.get(place_key(name)) or population_of(name) or 0) for name in places}
     others = [name for name in places if not is_state(name)]
     return found, [_taken_for_states(states, others)] if states and others else []
@@ -83,13 +83,19 @@ def _lists_states(heading: str, places: Sequence[str]) -> bool:
     return 2 * sum(map(is_state, places)) > len(places)
 
 
-def _unknown_populations(places: list[str]) -> InputError:
+def _unknown_populations(places: list[str], known: list[str]) -> InputError:
     statement = f"calib does not know the population of {some_of(places)}."
     namesakes = [name for name in places if is_state(name)]
     if namesakes:
         statement += f" The file seems to list smaller areas, so no state's is used for {some_of(namesakes)}."
     remedy = ("Give each, as ", replace(_POPULATIONS, value={places[0]: Placeholder("N")}), ".")
-    return refusal(Fault.MISSING, statement, remedy, places=places, namesakes=namesakes)
+    alike = [
+        f"If '{shorten(name)}' is {other}, correct its spelling."
+        for name in places
+        for other in known
+        if are_alike(name, other)
+    ]
+    return refusal(Fault.MISSING, statement, *alike[:1], remedy, places=places, namesakes=namesakes)
 
 
 def _taken_for_states(states: list[str], others: list[str]) -> Finding:
