@@ -192,9 +192,15 @@ def test_a_disease_that_the_list_lacks(load):
 @pytest.mark.parametrize("dates", ["Fecha de nacimiento,Fecha de inicio", "Ranar haihuwa,Ranar fara ciwo"])
 def test_dates_of_birth_date_nothing(load, dates):
     rows = "|".join(
-        f"{letter}-{{i}},F,{{n}},19{decade}{{i}}-01-14,{{d}}" for decade, letter in enumerate("ABC", 5)
+        f"{letter}-{{i}},{'FFM'[decade - 5]},{{n}},19{decade}{{i}}-01-14,{{d}}"
+        for decade, letter in enumerate("ABC", 5)
     )
     assert list(load(table(f"Lamba,Jinsi,Shekaru,{dates}", rows)).value) == [3] * 8
+
+
+def test_people_who_are_alike_are_not_taken_for_repeats(load):
+    text = table("Lamba,Shekaru,Ranar", "A-{i},{n},{d}|B-{i},{n},{d}")
+    assert offers(load, text)[0] == ({"line_list": True}, "total 16")
 
 
 def test_a_signature_is_no_case(load):

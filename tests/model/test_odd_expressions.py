@@ -87,8 +87,8 @@ def test_awkward_arithmetic_keeps_its_value(load, text, expected):
         (as_flow, nested("tanh(#) * 1000 / I", 14, "0.5"), Fault.TOO_LARGE),
         (as_flow, "max(after(9), 9801)^max(after(9), 9801)", Fault.TOO_LARGE),
         (as_equations, "(1e308 * a + b) * (1e308 * S + I)", Fault.OUT_OF_RANGE),
-        (as_equations, product_of_sums(9), Fault.TOO_LARGE),
-        (as_equations, product_of_sums(8) + f" * exp({product_of_sums(5)})", Fault.TOO_LARGE),
+        (as_equations, product_of_sums(11), Fault.TOO_LARGE),
+        (as_equations, product_of_sums(9) + f" * exp({product_of_sums(9)})", Fault.TOO_LARGE),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else None,
 )

@@ -17,6 +17,7 @@ from calib.data.meaning.numbers import looks_like_number
 from calib.data.messages import DataFault, answer, key
 from calib.data.series import count_text
 from calib.data.tables.column import Column
+from calib.data.tables.contents import holds_codes
 from calib.data.tables.table import Table
 
 _SYSTEMATIC = 0.2  # With a larger share of rows repeated, it is the table's design and not a slip.
@@ -63,6 +64,15 @@ def repeats_in(
             f"has a count of 1 on every row, and rows that share a date: {which}.",
             "If they are repeats, delete them.",
             answers=[answer(OF_PEOPLE["when"], line_list=True, column=None)],
+            **evidence,
+        )
+    ids = [column for column in differing if column.name and holds_codes(column)]
+    if systematic and ids and not _is_headed(counts):
+        raise question(
+            DataFault.WHICH_ROWS,
+            f"has rows that share a date and a value, but not their {ids[0].quoted}: {which}.",
+            "If they are repeats, delete them.",
+            answers=[OF_PEOPLE, *answers],
             **evidence,
         )
     if systematic and groups:

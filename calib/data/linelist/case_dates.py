@@ -43,18 +43,23 @@ class CaseDates:
         for kind, rows, what, remedy in (
             (
                 "unreadable date",
-                self.mistyped & unreadable,
+                self.mistyped & unreadable & cases,
                 "that are unreadable or impossible are taken as missing",
                 "Correct them.",
             ),
-            ("stray date", self.mistyped & ~unreadable, "that seem mistyped are taken as missing", keep),
-            ("odd date", self.odd, "far from any other are counted", "Correct any that is mistyped."),
+            (
+                "stray date",
+                self.mistyped & ~unreadable & cases,
+                "that seem mistyped are taken as missing",
+                keep,
+            ),
+            # Whoever's it is, it adds days to every place's series.
+            ("odd date", self.odd, "far from any other are kept", "Correct any that is mistyped."),
         ):
-            if (rows & cases).any():
-                first = int((rows & cases).argmax())
-                where = table.rows_in_words(rows & cases)
-                statement = f"Dates {what}: {where} ('{shorten(own.text(first))}')."
-                evidence = table.cell(first, own.text(first)) | {"rows": int((rows & cases).sum())}
+            if rows.any():
+                text = own.text(int(rows.argmax()))
+                statement = f"Dates {what}: {table.rows_in_words(rows)} ('{shorten(text)}')."
+                evidence = table.cell(int(rows.argmax()), text) | {"rows": int(rows.sum())}
                 found.append(warning(kind, statement, remedy, **evidence))
         placed, undated = self.placed & cases, np.isnan(self.timing.end) & cases & ~self.mistyped
         if placed.any():

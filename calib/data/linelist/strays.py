@@ -15,7 +15,7 @@ _MOST_SWAPPED, _FEWEST_MONTHS = 0.2, 3  # Swapped dates may be a larger share, b
 _SILENCE = 2  # Days beyond the usual gap. One day with no case is common, on a Sunday.
 _WEEKS_AWAY, _MONTHS_AWAY, _YEARS_AWAY = 28, 180, 730  # Days from any other date.
 _APART = 4  # Times the longest silence among the rest, so that a sporadic case is not taken for a slip.
-_EXPECTED = 20  # Cases that the silence should have held, for each row that follows it.
+_EXPECTED, _ODD = 20, 6  # Cases that a silence should have held, for a date after it to be dropped, or named.
 _LAST_WEEK, _OF_PEAK = 8, 0.3  # A last week with fewer rows, or less of the peak's, may be an outbreak's end.
 _SLACK = 14  # Days by which a date with its year put right may lie beyond the rest.
 _LONGEST_DELAY = 60  # Days. A report within this bears out its onset.
@@ -50,7 +50,7 @@ def strays_in(times: Floats, known: Floats | None, is_dated: bool) -> Strays:
             ):
                 mistyped |= beyond
                 break
-            if side.is_odd:
+            if side.is_odd or (sign > 0 and side.expected_in_silence >= _ODD):
                 odd |= beyond & ~borne_out
     return Strays(mistyped, odd & ~mistyped)
 
@@ -104,16 +104,20 @@ class _Side:
 
     @property
     def follows_a_dead_stop(self) -> bool:
-        """Whether cases were still coming fast, as they are when a list is closed, and not fading out."""
+        return self.expected_in_silence >= _EXPECTED
+
+    @property
+    def expected_in_silence(self) -> float:
+        """For each day beyond it. It is 0 unless cases were still coming fast, as when a list is closed."""
         if not self.are_few:
-            return False
+            return 0
         usual = float(np.median(np.diff(np.unique(self.rest)))) if self.rest[-1] > self.rest[0] else 1.0
         week, few_days = max(7.0, usual), max(3.0, usual)
         weekly = np.arange(len(self.rest)) - np.searchsorted(self.rest, self.rest - week, side="right") + 1
         if weekly[-1] < max(_LAST_WEEK, _OF_PEAK * weekly.max()):
-            return False
+            return 0
         rate = min(weekly[-1] / week, (self.rest > self.rest[-1] - few_days).sum() / few_days)
-        return bool(rate * (self.distances.min() - usual) >= _EXPECTED * len(np.unique(self.beyond)))
+        return float(rate * (self.distances.min() - usual) / len(np.unique(self.beyond)))
 
     @property
     def is_odd(self) -> bool:

@@ -59,9 +59,9 @@ class Subject(Enum):
 _TESTS = word_set("result results resultat resultado rdt tdr pcr culture cultura cultivo igm elisa antigen")
 _BESIDE_A_TEST = word_set(
     "lab laboratory laboratoire laboratorio test tests testing rapid rapide final first second initial "
-    "repeat status statut outcome case current sample specimen stool swab blood serum csf serology confirmation "
-    "confirmed confirmatory diagnosis rt qpcr virus viral fever of the de du la do da muestra amostra "
-    "echantillon sars cov vibrio cholerae lasv 1 2 3 19"
+    "repeat status statut outcome case current sample specimen stool swab blood serum csf serology "
+    "confirmation confirmed confirmatory diagnosis rt qpcr virus viral fever of the de du la do da muestra "
+    "amostra echantillon sars cov vibrio cholerae lasv 1 2 3 19"
 )
 # Often tested for beside another disease.
 _OTHERS = re.compile(

@@ -14,6 +14,7 @@ from calib.problem.fit import Fit
 
 FEWEST_PERIODS = 5  # Fewer show no course for a count to stand out from.
 TIMES, SDS = 4, 4.5  # A digit too many or too few is a factor of 10. Half of it must stand out from noise.
+SMALLEST = 20  # A smaller count that towers over the rest may be one cluster.
 MOST_ODD = 2  # A series with more is uneven by nature, and its noise allows for that.
 USUAL_SD = 1.4826  # Of a normal distribution, over its median absolute deviation.
 
@@ -37,17 +38,19 @@ def _odd_counts(name: Name, series: Series) -> Iterator[Finding]:
     spans = series.end - series.begin
     logs = np.log((series.value + 0.5) / spans)
     growth = np.diff(logs)
-    # Each count as foretold from either side. The ends have one side, so the next two foretell them.
-    from_before = np.append(logs[2] - 2 * np.median(growth[:3]), logs[:-1])
-    from_after = np.append(logs[1:], logs[-3] + 2 * np.median(growth[-3:]))
-    course = (from_before + from_after) / 2
-    course[0], course[-1] = logs[1] - np.median(growth[:3]), logs[-2] + np.median(growth[-3:])
+    # Each count as its two neighbours foretell it. An end has one, and the growth beyond that.
+    course = np.append(0, (logs[:-2] + logs[2:]) / 2)
+    course = np.append(course, logs[-2] + np.median(growth[-4:-1]))
+    course[0] = logs[1] - np.median(growth[1:4])
     off = logs - course
     counting = 1 / (series.value + 0.5) + 1 / (np.exp(course) * spans)
     noise = np.sqrt((USUAL_SD * np.median(np.abs(off))) ** 2 + counting)
-    stands_out = np.minimum(np.abs(logs - from_before), np.abs(logs - from_after)) > np.log(TIMES / 2)
-    is_turn = (logs - from_before) * (logs - from_after) > 0
-    is_odd = stands_out & is_turn & (np.abs(off) > np.maximum(np.log(TIMES), SDS * noise))
+    # A slip bends its neighbours' courses too, but less.
+    is_worst = (np.abs(off) >= np.abs(np.append(0, off[:-1]))) & (
+        np.abs(off) >= np.abs(np.append(off[1:], 0))
+    )
+    towers = (logs > np.sort(logs)[-2] + np.log(TIMES)) & (series.value >= SMALLEST)
+    is_odd = is_worst & (np.abs(off) > np.log(TIMES)) & (towers | (np.abs(off) > SDS * noise))
     if is_odd.sum() > MOST_ODD or not is_odd.any():
         return
     index = int(np.argmax(np.abs(off) * is_odd))
