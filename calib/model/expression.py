@@ -8,6 +8,7 @@ from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
 import sympy
+from sympy.functions.elementary.miscellaneous import MinMaxBase
 
 from calib.base.errors import Fault, InputError, located, nearest, refusal, shorten, suggest
 from calib.base.words import counted
@@ -32,9 +33,10 @@ LONGEST = 5000
 DEEPEST = 30
 LARGEST_POWER = 100
 LARGEST_EXPANSION = 20_000
-TALLEST_TOWER = 15  # Powers within the exponents of others. Each sends SymPy through all those above it.
+TALLEST_TOWER = 10  # Powers within the exponents of others. Each sends SymPy through all those above it.
 DEEPEST_SWITCH = 5  # `after` or `since` within the day of another. Each becomes a min and a max.
 DEEPEST_TANH = 6  # To tell whether a tanh is real, SymPy multiplies out all those within it.
+DEEPEST_CHOICE = 8  # A min or max within another. SymPy takes three times as long with each.
 LONGEST_QUOTE = 300  # Characters of a rate, or of a list of names, in a message.
 
 _TOKEN = re.compile(
@@ -204,6 +206,13 @@ def _check_size(result: sympy.Expr) -> None:
             f"tanh is nested more than {DEEPEST_TANH} deep.",
             "Simplify it.",
             most=DEEPEST_TANH,
+        )
+    if _nesting(result, MinMaxBase) > DEEPEST_CHOICE:
+        raise refusal(
+            Fault.TOO_LARGE,
+            f"min and max are nested more than {DEEPEST_CHOICE} deep.",
+            "Give one of them several values, as in min(a, b, c).",
+            most=DEEPEST_CHOICE,
         )
     if _nesting(result, Switch) > DEEPEST_SWITCH:
         raise refusal(

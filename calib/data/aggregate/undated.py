@@ -86,9 +86,10 @@ class UndatedRows:
             if not own.any():
                 continue
             total, added = float(values[index]), float(values[own].sum())
+            once = np.unique([self.timing.end[rows][own], part[own], values[own]], axis=1)[2].sum()
             # Running totals are totalled by their last, and a sum may have taken in each date's total.
             last = values[own & (self.timing.end[rows] == self.timing.end[rows][own].max())].sum()
-            if not np.isclose(total, [added, added / 2, last, last / 2]).any():
+            if not np.isclose(total, [added, once, added / 2, last, last / 2]).any():
                 whose = "".join(f" for {shorten(c.text(rows[index]))}" for c in self.strata if len(feet) > 1)
                 statement = (
                     f"The total{whose} in {self.table.row(rows[index])} is {count_text(total)}, but the "

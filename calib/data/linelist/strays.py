@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.base.arrays import Bools, Floats
+from calib.base.arrays import Bools, Floats, Ints
 from calib.data.arrivals import last_before_silence, last_report
 from calib.data.meaning.dates import swapped_day
 from calib.data.series import date_of, day_number
@@ -104,19 +104,30 @@ class _Side:
 
     @property
     def follows_a_dead_stop(self) -> bool:
-        return self.expected_in_silence >= _EXPECTED
+        """Whether cases were still coming fast, as they are when a list is closed, and not fading out."""
+        weekly = self._weekly
+        return self.expected_in_silence >= _EXPECTED and weekly[-1] >= max(
+            _LAST_WEEK, _OF_PEAK * weekly.max()
+        )
+
+    @property
+    def _usual_gap(self) -> float:
+        return float(np.median(np.diff(np.unique(self.rest)))) if self.rest[-1] > self.rest[0] else 1.0
+
+    @property
+    def _weekly(self) -> Ints:
+        """The rows in the week up to each."""
+        earlier = np.searchsorted(self.rest, self.rest - max(7, self._usual_gap), side="right")
+        return np.arange(len(self.rest)) - earlier + 1
 
     @property
     def expected_in_silence(self) -> float:
-        """For each day beyond it. It is 0 unless cases were still coming fast, as when a list is closed."""
-        if not self.are_few:
+        """The cases that it should have held, for each date beyond it."""
+        if not self.are_few or self._weekly[-1] < _LAST_WEEK / 2:
             return 0
-        usual = float(np.median(np.diff(np.unique(self.rest)))) if self.rest[-1] > self.rest[0] else 1.0
+        usual = self._usual_gap
         week, few_days = max(7.0, usual), max(3.0, usual)
-        weekly = np.arange(len(self.rest)) - np.searchsorted(self.rest, self.rest - week, side="right") + 1
-        if weekly[-1] < max(_LAST_WEEK, _OF_PEAK * weekly.max()):
-            return 0
-        rate = min(weekly[-1] / week, (self.rest > self.rest[-1] - few_days).sum() / few_days)
+        rate = min(self._weekly[-1] / week, (self.rest > self.rest[-1] - few_days).sum() / few_days)
         return float(rate * (self.distances.min() - usual) / len(np.unique(self.beyond)))
 
     @property

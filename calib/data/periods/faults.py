@@ -283,7 +283,8 @@ def _backlogs(series: Series, options: ReadOptions) -> Series:
             f"is far above those around it and may be a backlog. {treatment}."
         )
         span, count = (series.begin[first], series.end[index]), float(series.value[index])
-        notes.append(finding(series, "backlog", message, *span, changed_by("backlogs"), count=count))
+        evidence = {"count": count, "is_kept": options.backlogs == "keep"}
+        notes.append(finding(series, "backlog", message, *span, changed_by("backlogs"), **evidence))
     series = (
         series.keeping(~backlogs, Fate.BACKLOG)
         if options.backlogs == "exclude"

@@ -34,5 +34,5 @@ def stray_dates(series: Series, options: ReadOptions) -> list[Finding]:
         stray = warning(
             "stray date", f"The report for {day} {why}.", "If its date is mistyped, correct it.", day=day
         )
-        found.append(stray.during(float(time - 1), float(time)))
+        found.append(stray)  # It concerns every window, since its count is missing from its own period.
     return found

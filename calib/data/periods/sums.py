@@ -4,14 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.base.findings import note
+from calib.base.arrays import Bools, Floats
+from calib.base.errors import shorten
+from calib.base.findings import Finding, note, warning
 from calib.base.words import counted
 from calib.data.ledger import Fate
 from calib.data.messages import changed_by
 from calib.data.periods.reports import Reports, runs_of
 from calib.data.reading import Kind
-from calib.data.series import days_text
+from calib.data.series import count_text, days_text
 
+_NEWEST = 2  # Reports, on which the latest Rt mostly rests.
+_TELLING = 0.1  # A part with a smaller share of the sum hardly moves it.
+_STEADY, _JUMP, _SMALLEST = 2, 5, 20  # Ratios between a place's counts, and the cases that make a jump odd.
 BLANK_AS_ZERO = "blank as zero"  # A kind of finding.
 
 
@@ -71,7 +76,36 @@ def added_up(reports: Reports, kind: Kind) -> Reports:
             f"Up to {most} of the {parts.shape[1]} places "
             f"or groups added up have no value for {days_text(begin, end, reports.dated)}, so {treatment}."
         )
+        # At the end, such a sum looks like a fall in the latest counts.
+        misleads = first >= len(parts) - _NEWEST and _share_lacking(parts, lacking) >= _TELLING
         findings.append(
-            note("incomplete sum", message, lacking=most, parts=parts.shape[1]).during(begin, end)
+            (warning if misleads else note)(
+                "incomplete sum", message, lacking=most, parts=parts.shape[1]
+            ).during(begin, end)
         )
+    if kind == "new":
+        findings += _odd_parts(reports)
     return replace(reports, parts=total[:, None]).noting(*findings)
+
+
+def _share_lacking(parts: Floats, lacking: Bools) -> float:
+    """Of the report before the newest few, that came from the places which the last one lacks."""
+    before = np.nan_to_num(parts[max(len(parts) - _NEWEST - 1, 0)])
+    return float(before[lacking[-1]].sum() / max(before.sum(), 1))
+
+
+def _odd_parts(reports: Reports) -> list[Finding]:
+    """A place's last count with a digit too many or too few, which its sum would hide."""
+    if len(reports.end) < 3:
+        return []
+    earlier, before, last = reports.parts[-3:]
+    were_steady = np.maximum(earlier, before) <= _STEADY * np.minimum(earlier, before)
+    jumps = np.maximum(before, last) > _JUMP * np.minimum(before, last)
+    tells = np.abs(last - before) >= max(_SMALLEST, _TELLING * np.nansum(before))
+    found = []
+    for part in np.flatnonzero(were_steady & jumps & tells)[:1].tolist():
+        name = shorten(", ".join(filter(None, reports.part_names[part])) or "one column")
+        statement = f"The last count for {name}, {count_text(last[part])}, is unlike the {count_text(before[part])} before it."
+        end = float(reports.end[-1])
+        found.append(warning("odd count", statement, "If it is mistyped, correct it.").during(end - 1, end))
+    return found

@@ -1,10 +1,11 @@
 """What reading the data found, or could not know, that must stand beside the answer."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from calib.base.findings import Finding, warning
+from calib.base.findings import Finding, Severity, warning
 from calib.base.names import Name
 from calib.base.voices import Option
 from calib.base.words import capital, spoken
@@ -15,6 +16,7 @@ from calib.problem.fit import Fit
 FEWEST_PERIODS = 5  # Fewer show no course for a count to stand out from.
 TIMES, SDS = 4, 4.5  # A digit too many or too few is a factor of 10. Half of it must stand out from noise.
 SMALLEST = 20  # A smaller count that towers over the rest may be one cluster.
+NEWEST_DAYS = 14  # The latest Rt mostly rests on these.
 MOST_ODD = 2  # A series with more is uneven by nature, and its noise allows for that.
 USUAL_SD = 1.4826  # Of a normal distribution, over its median absolute deviation.
 
@@ -28,7 +30,15 @@ def reading_warnings(fit: Fit) -> Iterator[Finding]:
                 yield named.advising("If it is wrong, so is every result.") if is_contrary(finding) else named
     for name, observation in fit.ongoing.items():
         complete = observation.series.view(observation.shares_in > 1 / 2)
-        yield from _odd_counts(name, complete)
+        yield from [*_odd_counts(name, complete)] or _newest_backlogs(name, observation.series)
+
+
+def _newest_backlogs(name: Name, series: Series) -> list[Finding]:
+    """The reader saw them day by day. Weekly sums hide them."""
+    newest = [each for each in series.findings if each.touches(series.end[-1] - NEWEST_DAYS, series.end[-1])]
+    kept = [each for each in newest if each.kind == "backlog" and each.evidence.get("is_kept")]
+    named = [each.introduced(f"{capital(spoken(str(name)))}: ").about(name) for each in kept[-1:]]
+    return [replace(each, severity=Severity.WARNING) for each in named]
 
 
 def _odd_counts(name: Name, series: Series) -> Iterator[Finding]:
@@ -43,14 +53,15 @@ def _odd_counts(name: Name, series: Series) -> Iterator[Finding]:
     course = np.append(course, logs[-2] + np.median(growth[-4:-1]))
     course[0] = logs[1] - np.median(growth[1:4])
     off = logs - course
-    counting = 1 / (series.value + 0.5) + 1 / (np.exp(course) * spans)
-    noise = np.sqrt((USUAL_SD * np.median(np.abs(off))) ** 2 + counting)
+    expected = np.exp(course) * spans
+    noise = np.sqrt((USUAL_SD * np.median(np.abs(off))) ** 2 + 1 / expected)
     # A slip bends its neighbours' courses too, but less.
     is_worst = (np.abs(off) >= np.abs(np.append(0, off[:-1]))) & (
         np.abs(off) >= np.abs(np.append(off[1:], 0))
     )
     towers = (logs > np.sort(logs)[-2] + np.log(TIMES)) & (series.value >= SMALLEST)
     is_odd = is_worst & (np.abs(off) > np.log(TIMES)) & (towers | (np.abs(off) > SDS * noise))
+    is_odd &= np.abs(series.value - expected) >= SMALLEST / 2
     if is_odd.sum() > MOST_ODD or not is_odd.any():
         return
     index = int(np.argmax(np.abs(off) * is_odd))
