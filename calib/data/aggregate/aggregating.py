@@ -17,6 +17,7 @@ from calib.data.arrivals import together
 from calib.data.layout.place_columns import PlaceColumn, main_places
 from calib.data.layout.table_layout import Layout
 from calib.data.ledger import merged
+from calib.data.meaning.dates import OPEN
 from calib.data.meaning.headings import heading_of, measures_named
 from calib.data.meaning.places import NIGERIA, is_state, state_populations
 from calib.data.messages import DataFault, choosing
@@ -68,7 +69,7 @@ def read_counts(
     choices += [choice for values in columns for choice in values.choices]
     is_plain = options.gaps == "auto" and not (report_dates or measure.added[1:])
     reports = Reports(
-        begin,
+        np.where(begin == OPEN, np.nan, begin),
         end,
         parts,
         new_counts,
@@ -83,6 +84,7 @@ def read_counts(
         label=shorten(measure.name),
         findings=tuple(dict.fromkeys([*findings, *measure.findings])),
         arrivals=together([values.arrivals for values in columns]),
+        is_open_at_first=bool(begin[0] == OPEN),
         likely_zeros=likely_zeros(first, selection, timing, columns[0]) if is_plain else None,
     )
     return reports.choosing(*choices)

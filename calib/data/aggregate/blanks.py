@@ -12,7 +12,7 @@ from calib.data.periods.reports import LikelyZeros, runs_of
 from calib.data.selection.choosing import Selection
 
 _FEWEST_ONES, _SHARE_OF_ONES = 3, 0.05  # A table with so many counts of 1 would have had some of 0.
-_SELDOM = 0.05  # Zeros for each count of 1. So few were typed by someone else, or by mistake.
+_SELDOM = 0.1  # Zeros for each count of 1. So few were typed by someone else, or by mistake.
 _LARGE = 10  # Between two counts this large, a period with none is unlikely.
 _MOSTLY = 0.9  # The share of dates on which a total must agree; the rest are typing errors.
 
@@ -24,7 +24,7 @@ def likely_zeros(
     among = selection.kept & np.isfinite(timing.end)
     among = among if candidate.rows is None else among & candidate.rows
     own = read.parts.sum(axis=1, min_count=1).dropna()
-    if (own == 0).sum() > _SELDOM * len(own):
+    if (own == 0).sum() > max(1, _SELDOM * len(own)):
         return None
     end, first = np.unique(timing.end[among], return_index=True)
     counts = own.reindex(end).to_numpy()
@@ -55,7 +55,7 @@ def likely_zeros(
     if not evidence or not blank.any():
         return None
     begin = np.full(len(end), np.nan) if timing.begin is None else timing.begin[among][first]
-    return LikelyZeros(begin[blank], end[blank], evidence)
+    return LikelyZeros(np.where(np.isfinite(begin), begin, np.nan)[blank], end[blank], evidence)
 
 
 def _is_empty(text: str) -> bool:

@@ -12,6 +12,7 @@ from calib.data.layout.dating import date_columns, read_report_dates
 from calib.data.layout.table_layout import Layout
 from calib.data.layout.timing import Timing, read_timing
 from calib.data.linelist.strays import strays_in
+from calib.data.meaning.dates import OPEN
 from calib.data.meaning.headings import REPORT_WORDS
 from calib.data.messages import DataFault, answer, bare_key, changed_by, choosing
 from calib.data.options import ReadOptions
@@ -98,6 +99,7 @@ def event_timing(layout: Layout, people: Bools, options: ReadOptions, measure: s
 
 def _by_day(timing: Timing) -> Timing:
     """Among single days, a run of days such as "2-4 May" is taken as its last."""
+    timing = timing if timing.begin is None else timing.without(timing.begin == OPEN)
     is_dated = np.isfinite(timing.end)
     if timing.begin is None or not is_dated.any() or np.median((timing.end - timing.begin)[is_dated]) > 1:
         return timing

@@ -11,7 +11,6 @@ from calib.base.errors import Fault, question, refusal
 from calib.base.findings import Finding, note
 from calib.base.voices import Phrase
 from calib.data.ledger import Fate
-from calib.data.meaning.dates import OPEN
 from calib.data.messages import DataFault, bare_key, changed_by, choosing, key
 from calib.data.options import ReadOptions
 from calib.data.periods.reports import Reports, runs_of
@@ -57,10 +56,6 @@ def with_spans(reports: Reports, kind: Kind, options: ReadOptions) -> Reports:
 
 
 def _spanned(reports: Reports, kind: Kind, options: ReadOptions) -> Reports:
-    if reports.begin[0] == OPEN:
-        begin = np.append(reports.end[0] - _usual_spans(reports.end)[0], reports.begin[1:])
-        reports = replace(reports, begin=begin, is_open_at_first=True)
-    reports = replace(reports, begin=np.where(reports.begin == OPEN, np.nan, reports.begin))
     undecided = np.isnan(reports.begin)
     if not undecided.any():
         return _checked(reports)

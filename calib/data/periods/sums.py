@@ -105,7 +105,8 @@ def _odd_parts(reports: Reports) -> list[Finding]:
     found = []
     for part in np.flatnonzero(were_steady & jumps & tells)[:1].tolist():
         name = shorten(", ".join(filter(None, reports.part_names[part])) or "one column")
-        statement = f"The last count for {name}, {count_text(last[part])}, is unlike the {count_text(before[part])} before it."
+        now, then = count_text(last[part]), count_text(before[part])
+        statement = f"The last count for {name}, {now}, is unlike the {then} before it."
         end = float(reports.end[-1])
         found.append(warning("odd count", statement, "If it is mistyped, correct it.").during(end - 1, end))
     return found

@@ -14,9 +14,10 @@ from calib.data.series import Series, count_text, days_text
 from calib.problem.fit import Fit
 
 FEWEST_PERIODS = 5  # Fewer show no course for a count to stand out from.
+NEWEST_SDS = 2.5  # For the last two counts, which move the latest Rt most.
 TIMES, SDS = 4, 4.5  # A digit too many or too few is a factor of 10. Half of it must stand out from noise.
 SMALLEST = 20  # A smaller count that towers over the rest may be one cluster.
-NEWEST_DAYS = 14  # The latest Rt mostly rests on these.
+NEWEST_DAYS = 28  # The latest Rt mostly rests on these.
 MOST_ODD = 2  # A series with more is uneven by nature, and its noise allows for that.
 USUAL_SD = 1.4826  # Of a normal distribution, over its median absolute deviation.
 
@@ -30,13 +31,14 @@ def reading_warnings(fit: Fit) -> Iterator[Finding]:
                 yield named.advising("If it is wrong, so is every result.") if is_contrary(finding) else named
     for name, observation in fit.ongoing.items():
         complete = observation.series.view(observation.shares_in > 1 / 2)
-        yield from [*_odd_counts(name, complete)] or _newest_backlogs(name, observation.series)
+        yield from [*_odd_counts(name, complete)] or _newest_faults(name, observation.series)
 
 
-def _newest_backlogs(name: Name, series: Series) -> list[Finding]:
-    """The reader saw them day by day. Weekly sums hide them."""
+def _newest_faults(name: Name, series: Series) -> list[Finding]:
+    """Backlogs and falls, which the reader saw day by day. Sums and merged periods hide them."""
     newest = [each for each in series.findings if each.touches(series.end[-1] - NEWEST_DAYS, series.end[-1])]
     kept = [each for each in newest if each.kind == "backlog" and each.evidence.get("is_kept")]
+    kept += [each for each in newest if each.kind == "fall" and each.evidence.get("fall", 0) >= SMALLEST / 2]
     named = [each.introduced(f"{capital(spoken(str(name)))}: ").about(name) for each in kept[-1:]]
     return [replace(each, severity=Severity.WARNING) for each in named]
 
@@ -60,7 +62,8 @@ def _odd_counts(name: Name, series: Series) -> Iterator[Finding]:
         np.abs(off) >= np.abs(np.append(off[1:], 0))
     )
     towers = (logs > np.sort(logs)[-2] + np.log(TIMES)) & (series.value >= SMALLEST)
-    is_odd = is_worst & (np.abs(off) > np.log(TIMES)) & (towers | (np.abs(off) > SDS * noise))
+    sds = np.where(np.arange(len(off)) >= len(off) - 2, NEWEST_SDS, SDS)
+    is_odd = is_worst & (np.abs(off) > np.log(TIMES)) & (towers | (np.abs(off) > sds * noise))
     is_odd &= np.abs(series.value - expected) >= SMALLEST / 2
     if is_odd.sum() > MOST_ODD or not is_odd.any():
         return
