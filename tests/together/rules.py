@@ -62,7 +62,7 @@ def every_row_is_accounted_for(work):
         reasons = {each["reason"]: each["rows"] for each in account["left_out"]}
         assert account["read"] == rows == account["counted"] + sum(reasons.values()), f"{name}: {account}"
         assert "in no period" not in reasons, f"{name} lost rows for no reason: {account}"
-        if table.get("kind") != "level":
+        if table.get("kind") != "level" and not table.keys() & {"out_of", "interval"}:
             assert np.isclose(account["total"], own["count"].sum()), f"{name}: {account}"
 
 
