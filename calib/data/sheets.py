@@ -4,7 +4,7 @@ from pathlib import Path
 
 from calib.base.errors import Fault, InputError, question, refusal, shorten, suggest
 from calib.base.findings import Severity
-from calib.base.words import listed, some_of
+from calib.base.words import some_of
 from calib.data.extract import extract
 from calib.data.meaning.headings import measures_named
 from calib.data.meaning.places import place_key, words_of
@@ -16,11 +16,22 @@ from calib.data.selection.choosing import Origin
 from calib.data.sources.documents import Document
 from calib.data.tables.formats import Sheet
 
+ALL = "all"  # As a value of `sheet`, unless one has that name.
+_MOST_NAMED = 3  # Sheets, in the advice to read them all.
+
 
 def chosen_sheets(document: Document, options: ReadOptions) -> list[Sheet]:
-    if not options.sheet or [sheet.name for sheet in document.sheets] == [""]:
+    if (
+        not options.sheet
+        or _means_all(document, options)
+        or [sheet.name for sheet in document.sheets] == [""]
+    ):
         return document.sheets
     return [*dict.fromkeys(sheet for name in options.sheet for sheet in _called(document, name))]
+
+
+def _means_all(document: Document, options: ReadOptions) -> bool:
+    return options.sheet == (ALL,) and all(words_of(sheet.name) != (ALL,) for sheet in document.sheets)
 
 
 def _called(document: Document, name: str) -> list[Sheet]:
@@ -58,23 +69,24 @@ def reports_in(
             raise InputError(error.finding.advising(*remedies), origin.label) from None
     if not found:
         raise max(absent, key=lambda error: error.kind == DataFault.NOT_HERE)
-    if len(options.sheet) < 2:
+    most = len(sheets) if _means_all(document, options) else max(1, len(options.sheet))
+    if most == 1:
         found = _likeliest(found, options)
-    if len(found) > max(1, len(options.sheet)):
+    if len(found) > most:
         raise question(
             DataFault.WHICH_SHEET,
             f"has several sheets that could be meant: {some_of([*map(_quoted, found)])}.",
             source=document.label,
             choices=[*found],
             answers=[
-                answer("To read them all", sheet=[*found]),
+                answer("To read them all", sheet=[*found] if len(found) <= _MOST_NAMED else ALL),
                 *(answer(sheet=name) for name in found),
             ],
         )
     if len(document.sheets) == 1:
         return [*found.values()]
     evidence = STATED if options.sheet else "no other holds the series"
-    choice = Choice("sheet", listed(map(_quoted, found)), evidence, {"sheet": one_or_list([*found])})
+    choice = Choice("sheet", some_of([*map(_quoted, found)]), evidence, {"sheet": one_or_list([*found])})
     return [reports.choosing(choice) for reports in found.values()]
 
 

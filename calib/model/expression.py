@@ -200,27 +200,13 @@ def _check_size(result: sympy.Expr) -> None:
             "Look for a ^ or ** that should be *.",
             most=TALLEST_TOWER,
         )
-    if _nesting(result, sympy.tanh) > DEEPEST_TANH:
-        raise refusal(
-            Fault.TOO_LARGE,
-            f"tanh is nested more than {DEEPEST_TANH} deep.",
-            "Simplify it.",
-            most=DEEPEST_TANH,
-        )
-    if _nesting(result, MinMaxBase) > DEEPEST_CHOICE:
-        raise refusal(
-            Fault.TOO_LARGE,
-            f"min and max are nested more than {DEEPEST_CHOICE} deep.",
-            "Give one of them several values, as in min(a, b, c).",
-            most=DEEPEST_CHOICE,
-        )
-    if _nesting(result, Switch) > DEEPEST_SWITCH:
-        raise refusal(
-            Fault.TOO_LARGE,
-            f"`after` and `since` are nested more than {DEEPEST_SWITCH} deep.",
-            "Give each a day, and add or multiply them.",
-            most=DEEPEST_SWITCH,
-        )
+    for function, most, what, remedy in (
+        (sympy.tanh, DEEPEST_TANH, "tanh is", "Simplify it."),
+        (MinMaxBase, DEEPEST_CHOICE, "min and max are", "Give one several values, as in min(a, b, c)."),
+        (Switch, DEEPEST_SWITCH, "`after` and `since` are", "Give each a day, and add or multiply them."),
+    ):
+        if _nesting(result, function) > most:
+            raise refusal(Fault.TOO_LARGE, f"{what} nested more than {most} deep.", remedy, most=most)
     size, depth = bulk(result)
     if size > LARGEST_EXPANSION or depth > 2 * DEEPEST:
         raise refusal(

@@ -27,7 +27,7 @@ def offers(load, text, **settings):
         ("Lab result", ["Positive", "Negative", "", "", "Not done", ""], 5),
         ("PCR", ["Detected", "Not detected", "Not detected", "Pending"], 1),
         ("Status", ["Lab confirmed", "Confirmed (no symptoms)", "Epidemiologically linked", "Not a case"], 3),
-        ("Status", ["Confirmed", "Presumed positive", "Not yet confirmed", "Unconfirmed"], 1),
+        ("Status", ["Confirmed", "Presumed positive", "Not yet confirmed", "Sent for confirmation"], 1),
         ("Classement", ["Confirmé", "Non confirmé", "Non cas"], 1),
         ("Status", ["Confirmed", "Confimred", "Suspected"], 2),
         (
@@ -212,3 +212,5 @@ def test_a_list_with_a_sheet_for_each_hospital(load):
     book = workbook(North=people("lga", "Owo"), South=people("lga", "Ose", "Ose"))
     assert offers(load, book)[0] == ({"sheet": ["North", "South"], "reports": "add"}, "total 24")
     assert list(load(book, sheet=["North", "South"], reports="add").value) == [3] * 8
+    book = workbook(**{f"Ward {number}": people("lga", *["Owo"] * (1 + number % 2)) for number in range(20)})
+    assert offers(load, book)[0] == ({"sheet": "all", "reports": "add"}, "total 240")

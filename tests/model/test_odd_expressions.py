@@ -84,6 +84,7 @@ def test_awkward_arithmetic_keeps_its_value(load, text, expected):
         (as_flow, "exp(99999999 * log(9))", Fault.OUT_OF_RANGE),
         (as_flow, nested("(1/3)^#", 25, "a"), Fault.TOO_LARGE),
         (as_flow, nested("after(# / S)", 12, "a"), Fault.TOO_LARGE),
+        (as_flow, nested("min(#, a) - b", 12, "S"), Fault.TOO_LARGE),
         (as_flow, nested("tanh(#) * 1000 / I", 14, "0.5"), Fault.TOO_LARGE),
         (as_flow, "max(after(9), 9801)^max(after(9), 9801)", Fault.TOO_LARGE),
         (as_equations, "(1e308 * a + b) * (1e308 * S + I)", Fault.OUT_OF_RANGE),

@@ -6,7 +6,7 @@ import pandas as pd
 from calib.base.arrays import Floats, Ints
 from calib.base.errors import Fault, refusal, shorten
 from calib.data.layout.timing import Timing
-from calib.data.meaning.dates import AS_TYPED, swapped_day
+from calib.data.meaning.swapped_dates import AS_TYPED, swapped_day
 from calib.data.tables.table import Table
 
 _FAR, _FAR_STEPS = 14, 4  # Days, and usual steps, from all other reports that make a stray date suspect.

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.base.arrays import Bools, Floats, Ints
 from calib.data.arrivals import last_before_silence, last_report
-from calib.data.meaning.dates import swapped_day
+from calib.data.meaning.swapped_dates import swapped_day
 from calib.data.series import date_of, day_number
 
 _FEW, _FEW_SHARE = 3, 0.02  # Slips are at most so many rows, or that share of a long list.

@@ -26,9 +26,9 @@ _PATTERNS = {
     CaseClass.RULED_OUT: rf"{_NEGATIVE}|discard\w*|descartad\w*|ecartee?|infirmee?|excluded|ruled out"
     r"|(not a|not|non|no) ?(case|cas|caso)",
     CaseClass.PROBABLE: r"probab\w*|provavel|presum\w*|compatible|likely",
-    CaseClass.SUSPECTED: r"susp\w*|sospech\w*|possible|pend\w+|await\w*|attente|investiga\w*|unconfirmed"
+    CaseClass.SUSPECTED: r"susp\w*|sospech\w*|possible|(for|needs?) confirmation|pend\w+|await\w*|attente|investiga\w*|unconfirmed"
     r"|(not|non|nao|no|not yet|to be|not lab\w*) confirm\w*",
-    CaseClass.CONFIRMED: rf"{_POSITIVE}|conf|confirm\w*|epi\w* link\w*|epilink\w*|lien epi\w*"
+    CaseClass.CONFIRMED: rf"{_POSITIVE}|conf|confirm(ed|ee?s?|ad[oa]s?)?|epi\w* link\w*|epilink\w*|lien epi\w*"
     r"|^(case|cas|caso|infected)$",
     CaseClass.UNTESTED: r"^(not|no|non|nao) .*|untested|unknown|inconnu|ignorado|inconclusi\w*|indetermin\w*"
     r"|equivocal|invalid|rejected|^(nil|nt|no)$",

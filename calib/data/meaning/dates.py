@@ -14,10 +14,11 @@ from calib.base.errors import Fault, InputError, question, refusal, shorten
 from calib.data.meaning import period_codes
 from calib.data.meaning.period_codes import FIRST_WEEKDAY, NO_DAYS, YEARS, Days
 from calib.data.meaning.places import words_of
-from calib.data.messages import DataFault, answer, choosing, key
+from calib.data.meaning.swapped_dates import unswapped
+from calib.data.messages import DataFault, choosing, key
 from calib.data.options import ReadOptions
 from calib.data.reading import Settings
-from calib.data.series import date_of, day_number
+from calib.data.series import day_number
 
 _MONTH_NAMES = (
     "january janvier|february fevrier|march mars|april avril|may mai|june juin|july juillet|august aout"
@@ -51,14 +52,7 @@ SERIAL = re.compile(r"\s*(\d{5}|\d{8})([.,]\d+)?\s*")
 _SERIAL_ZERO = day_number(dt.date(1899, 12, 30))
 _CENTURY_PIVOT = 69  # Two-digit years from here on are of the 1900s, as in POSIX.
 _FEW_REVERSED = 0.1  # If no more than this share of dates have day and month reversed, they are slips.
-_FEWEST_SWAPPED, _MOSTLY_SWAPPED = 3, 0.6  # Of the dates that could show it. Fewer are single slips.
-_NEARLY_ALL = 0.85
-_STRAIGHTER = 0.5  # Swapping must so shorten the way from each date to the next, down the file.
-_BEYOND = 31  # Days from any date that cannot be swapped. Nearer ones may just be the first or last.
 _TIGHTER = 10  # Dates that span a tenth as long when read year first are probably written so.
-
-SWAPPED = answer("If their day and month are swapped", odd_dates="swap")
-AS_TYPED = answer("If they are right", odd_dates="keep")
 
 Form = Literal["day", "either way", "week", "month"]
 
@@ -190,7 +184,12 @@ def read_dates(texts: Sequence[str], options: ReadOptions) -> tuple[Floats, Sett
     }
     days = period_codes.without_overlap(days)
     if options.odd_dates != "keep":
-        days |= _unswapped(spellings, days, is_asked=options.odd_dates == "swap")
+        forms = {text: each.form for text, each in spellings.items() if each and np.isfinite(days[text][0])}
+        given = {text: days[text][0] for text, form in forms.items() if form in ("day", "either way")}
+        mended = unswapped(
+            given, [text for text in given if forms[text] == "day"], options.odd_dates == "swap"
+        )
+        days |= {text: (day, day) for text, day in mended.items()}
     needed: Settings = {}
     if any(spelling.numbers[0] != spelling.numbers[1] for spelling in either_way.values()):
         needed["date_format"] = order
@@ -313,77 +312,3 @@ def _check_day_is_not_year(spellings: dict[str, _Spelling | None]) -> None:
             ("Set ", key("date_format"), " to a pattern such as %y-%b-%d."),
             value=next(iter(short)),
         )
-
-
-def swapped_day(day: float) -> float:
-    """With day and month exchanged; NaN if that is no date."""
-    date = date_of(day)
-    return _day(date.year, date.day, date.month)
-
-
-def _unswapped(
-    spellings: dict[str, _Spelling | None], days: dict[str, Days], is_asked: bool
-) -> dict[str, Days]:
-    """A spreadsheet in another locale rewrites the dates it can, wrongly, and leaves days 13 to 31 alone."""
-    read = {text: s for text, s in spellings.items() if s and s.form in ("day", "either way")}
-    given = {text: days[text][0] for text in read if not np.isnan(days[text][0])}
-    swaps = {text: swapped_day(day) for text, day in given.items()}
-    untouched = [text for text in given if read[text].form == "either way"]
-    rewritten = [text for text in given if read[text].form == "day"]
-    either = [text for text in given if np.isfinite(swaps[text])]
-    is_mixed = bool(untouched and rewritten) and not {*untouched} & {*either}
-    suspect = _rewritten_wrongly(given, swaps, untouched, rewritten) if is_mixed else []
-    if not suspect and (_lie_outside(given, swaps) or _break_the_order(given, swaps)):
-        suspect = either
-    can_swap = all(np.isfinite(swaps[text]) for text in suspect)
-    if not suspect or (is_asked and can_swap):
-        return {text: (swaps[text], swaps[text]) for text in suspect}
-    example = next((text for text in suspect if swaps[text] != given[text]), suspect[0])
-    raise question(
-        DataFault.ODD_DATES,
-        f"has {len(suspect)} dates, such as '{example}', that are out of step with the rest: a spreadsheet "
-        "seems to have turned them into wrong dates.",
-        "Use the publisher's file as it came, or retype those dates.",
-        value=example,
-        dates=len(suspect),
-        answers=[SWAPPED, AS_TYPED] if can_swap else [AS_TYPED],
-    )
-
-
-def _rewritten_wrongly(
-    given: dict[str, float], swaps: dict[str, float], untouched: list[str], rewritten: list[str]
-) -> list[str]:
-    """Those spelt unlike the rest, if they break the order, and it had no other that it could rewrite."""
-    steps = np.diff([*given.values()])
-    if not ((steps > 0).any() and (steps < 0).any()):
-        return []
-    # Of dates that are right, 3 in 5 have a day over 12. Someone may have typed a few.
-    swappable = [text for text in rewritten if np.isfinite(swaps[text])]
-    if len(swappable) >= _NEARLY_ALL * len(rewritten):
-        return swappable
-    # It may instead have taken the month for a year.
-    years = {date_of(given[text]).year for text in untouched}
-    elsewhere = sum(date_of(given[text]).year not in years for text in rewritten)
-    return rewritten if elsewhere > _MOSTLY_SWAPPED * len(rewritten) else []
-
-
-def _lie_outside(given: dict[str, float], swaps: dict[str, float]) -> bool:
-    """Whether swapping brings dates among those that cannot be swapped."""
-    sure = [day for text, day in given.items() if np.isnan(swaps[text])]
-    if len(sure) < _FEWEST_SWAPPED:
-        return False
-    first, last = min(sure) - _BEYOND, max(sure) + _BEYOND
-    either = [text for text in given if np.isfinite(swaps[text])]
-    inside = [(first <= given[text] <= last, first <= swaps[text] <= last) for text in either]
-    mended, spoilt = inside.count((False, True)), inside.count((True, False))
-    return mended >= max(_FEWEST_SWAPPED, _MOSTLY_SWAPPED * (mended + spoilt))
-
-
-def _break_the_order(given: dict[str, float], swaps: dict[str, float]) -> bool:
-    """Whether the dates jump about, and would not if swapped. Dates in order never do."""
-    days, swapped = np.array([*given.values()]), np.array([*swaps.values()])
-    swapped = np.where(np.isnan(swapped), days, swapped)
-    steps, swapped_steps = np.diff(days), np.diff(swapped)
-    if (swapped != days).sum() < _FEWEST_SWAPPED or min((steps > 0).sum(), (steps < 0).sum()) < 2:
-        return False
-    return bool(np.abs(swapped_steps).sum() < _STRAIGHTER * np.abs(steps).sum())
