@@ -29,7 +29,7 @@ def offers(load, text, **settings):
         ("Status", ["Lab confirmed", "Confirmed (no symptoms)", "Epidemiologically linked", "Not a case"], 3),
         ("Status", ["Confirmed", "Presumed positive", "Not yet confirmed", "Sent for confirmation"], 1),
         ("Classement", ["Confirmé", "Non confirmé", "Non cas"], 1),
-        ("Status", ["Confirmed", "Confimred", "Suspected"], 2),
+        ("Status", ["Confirmed, under investigation", "Confimred", "Suspected"], 2),
         (
             "Classification,Classification finale",
             ["Suspect,Confirmé", "Confirmé,Confirmé", "Confirmé,Écarté"],
@@ -66,6 +66,11 @@ def test_several_tests_that_disagree_are_asked_about(load):
         ({"column": ["IgM", "PCR"]}, "total 16"),
         ({"definition": "suspected"}, "total 16"),
     ]
+
+
+def test_classes_in_an_unknown_language_are_shown(load):
+    series = load(people("Matsayi", "An tabbatar", "Ana zargi"))
+    assert "'Matsayi' has 'An tabbatar' 8 and 'Ana zargi' 8" in said(series, "case definition")
 
 
 def test_codes_are_asked_about(load):

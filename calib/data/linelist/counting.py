@@ -12,7 +12,7 @@ from calib.data.layout.dating import date_columns
 from calib.data.layout.timing import Timing
 from calib.data.ledger import Fate, Ledger
 from calib.data.linelist.case_dates import CaseDates, case_dates, event_timing
-from calib.data.linelist.definition import definition_of
+from calib.data.linelist.definition import definition_of, unknown_labels
 from calib.data.linelist.diseases import rows_of_disease
 from calib.data.linelist.people import repeat_findings, repeated_rows
 from calib.data.meaning.classes import is_yes
@@ -44,6 +44,8 @@ def count_cases(selection: Selection, options: ReadOptions, wanted: str) -> Repo
 
     definition = definition_of(table, people, options, measure == "cases")
     findings, fates = definition.shown(ledger.is_counted), definition.fates(len(table))
+    if measure == "cases" and not (findings or options.where):
+        findings = unknown_labels(layout, people)
     status, has_status, which = _with_status(table, typed, measure, wanted, options)
     ledger = ledger.entering(Fate.OTHER_OUTCOME, ~has_status)
     for fate in (Fate.NEGATIVE, Fate.UNCONFIRMED):

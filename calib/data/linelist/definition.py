@@ -8,6 +8,8 @@ from calib.base.arrays import Bools
 from calib.base.errors import InputError, question, refusal, shorten
 from calib.base.findings import Finding, note
 from calib.base.words import listed, some_of
+from calib.data.layout.shape import trait_columns
+from calib.data.layout.table_layout import Layout
 from calib.data.ledger import Codes, Fate
 from calib.data.linelist.classifications import (
     MOST_SHOWN,
@@ -18,7 +20,7 @@ from calib.data.linelist.classifications import (
     value_named,
     values_in_words,
 )
-from calib.data.meaning.classes import CaseClass, Subject
+from calib.data.meaning.classes import CaseClass, Subject, is_no, is_yes
 from calib.data.messages import DataFault, answer, bare_key
 from calib.data.options import ReadOptions
 from calib.data.reading import STATED, Settings
@@ -98,6 +100,24 @@ class Definition:
         return [
             note("case definition", " ".join(sentences), (*remedy, bare_key("where"), "."), columns=tallies)
         ]
+
+
+def unknown_labels(layout: Layout, people: Bools) -> list[Finding]:
+    """Where no column is known to classify the cases, those that sort people in words that calib lacks."""
+    known = [*trait_columns(layout.table), *(place.column for place in layout.places)]
+    labels = [
+        column
+        for column in layout.table.columns
+        if column.name and column not in known and 1 < len(column.sample) <= MOST_SHOWN
+        if column.heading.role == "value" and not column.heading.measure
+        if column.mostly(lambda text: not (is_yes(text) or is_no(text)) and text.strip()[:1].isalpha())
+    ]
+    if not labels:
+        return []
+    values = " ".join(values_in_words(column, people) for column in labels[:_MOST_COLUMNS_SHOWN])
+    remedy = ("If one of them says who is a case, choose its values with ", bare_key("where"), ".")
+    statement = f"No column is known to classify the cases, so none is ruled out. {values}"
+    return [note("case definition", statement, remedy, labels=[column.name for column in labels])]
 
 
 def definition_of(table: Table, people: Bools, options: ReadOptions, is_of_cases: bool) -> Definition:

@@ -21,14 +21,15 @@ class CaseClass(IntEnum):
 
 _NEGATIVE = r"neg|negati[fv]\w*|(not|no|non|nao) ?(detected|reactive|reagente|growth|isolated)"
 _POSITIVE = r"pos|positi[fv]\w*|detected|reactive|reagente|isolated|growth"
+_CONFIRMED = r"confirm(ed|ee?s?|ad[oa]s?)?"
 # In order of precedence: "presumptive positive" and "awaiting confirmation" are not confirmed.
 _PATTERNS = {
     CaseClass.RULED_OUT: rf"{_NEGATIVE}|discard\w*|descartad\w*|ecartee?|infirmee?|excluded|ruled out"
     r"|(not a|not|non|no) ?(case|cas|caso)",
     CaseClass.PROBABLE: r"probab\w*|provavel|presum\w*|compatible|likely",
-    CaseClass.SUSPECTED: r"susp\w*|sospech\w*|possible|(for|needs?) confirmation|pend\w+|await\w*|attente|investiga\w*|unconfirmed"
-    r"|(not|non|nao|no|not yet|to be|not lab\w*) confirm\w*",
-    CaseClass.CONFIRMED: rf"{_POSITIVE}|conf|confirm(ed|ee?s?|ad[oa]s?)?|epi\w* link\w*|epilink\w*|lien epi\w*"
+    CaseClass.SUSPECTED: r"susp\w*|sospech\w*|possible|pend\w+|await\w*|attente|investiga\w*|unconfirmed"
+    r"|(not|non|nao|no|not yet|to be|not lab\w*|for|needs?) confirm\w*",
+    CaseClass.CONFIRMED: rf"{_POSITIVE}|conf|{_CONFIRMED}|epi\w* link\w*|epilink\w*|lien epi\w*"
     r"|^(case|cas|caso|infected)$",
     CaseClass.UNTESTED: r"^(not|no|non|nao) .*|untested|unknown|inconnu|ignorado|inconclusi\w*|indetermin\w*"
     r"|equivocal|invalid|rejected|^(nil|nt|no)$",
@@ -101,7 +102,13 @@ def class_of(text: str) -> CaseClass:
         return CaseClass.NOT_UNDERSTOOD
     phrase = _phrase(text)
     otherwise = CaseClass.UNTESTED if is_blank(text) else CaseClass.NOT_UNDERSTOOD
-    return next((name for name, pattern in _COMPILED.items() if pattern.search(phrase)), otherwise)
+    found = next((name for name, pattern in _COMPILED.items() if pattern.search(phrase)), otherwise)
+    # As in "Confirmed, under investigation".
+    return (
+        CaseClass.CONFIRMED
+        if found == CaseClass.SUSPECTED and re.match(rf"{_CONFIRMED}\b", phrase)
+        else found
+    )
 
 
 def is_result(text: str) -> bool:
