@@ -14,7 +14,7 @@ from calib.data.reading import Settings
 from calib.data.series import Series
 from calib.problem.fit import Fit
 from calib.problem.fit_data import FitData
-from calib.problem.observation.late_reports import late_reports_of, with_editions
+from calib.problem.observation.late_reports import LEAST_ODDS, late_reports_of, with_editions
 from calib.problem.observation.observation import Reports
 from calib.problem.observation.reporting import is_cut_short
 from calib.problem.observation.survey import as_survey, covers_periods
@@ -132,7 +132,7 @@ class _Reader:
         # Editions show how whole periods grow, and nothing of a part of one.
         whole = with_editions(series.keeping(slice(-1), Fate.UNFINISHED), self._in_whole_periods(before))
         late = late_reports_of(whole, wholes[-1])
-        if late is None:
+        if late is None and not (before and self._has_grown(before, wholes[-1])):
             return Reports(replace(series, arrivals=whole.arrivals))
         reason = "is short, and earlier editions show that its reports are not all in"
         return Reports(whole.noting(series.left_out(-1, "unfinished period", reason)), late)
@@ -140,6 +140,11 @@ class _Reader:
     def _ends_short(self, series: Series) -> bool:
         origin = self.fit.clock.origin
         return is_cut_short(series.begin - origin, series.end - origin, self.fit.reporting[self.name].every)
+
+    def _has_grown(self, before: Series, now: Series) -> bool:
+        """Whether the short period that `before` ended with has since had late reports."""
+        same_days = now.view((now.begin >= before.begin[-1]) & (now.end <= before.end[-1]))
+        return self._ends_short(before) and bool(same_days.value.sum() > (1 + LEAST_ODDS) * before.value[-1])
 
     def _in_whole_periods(self, series: Series | None) -> Series | None:
         return series.view(slice(-1)) if series and self._ends_short(series) else series

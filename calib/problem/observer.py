@@ -73,8 +73,7 @@ class Observer:
         # A sum of a few days scatters more than that of a week, since its days' noise has not averaged out.
         self._sizes: Floats | None = None
         if periods.ends_short and isinstance(reporting.noise, NegativeBinomial):
-            last = (periods.end[-1] - periods.begin[-1]) / (reporting.every or 1)
-            self._sizes = np.append(np.ones(len(end) - 1), last)[:, None]
+            self._sizes = np.append(np.ones(len(end) - 1), 1 - periods.share_to_come)[:, None]
         if self.is_level:
             level = observable.expression.xreplace({N: stratum.model.population})
             if reporting.accuracy:

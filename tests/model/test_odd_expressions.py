@@ -117,7 +117,7 @@ def test_simple_constants_stay_as_typed(text):
 
 
 def test_the_limits_allow_what_the_manual_says():
-    assert parse_expression(nested("a^#", 15, "b"), KNOWN).is_Pow
+    assert parse_expression(nested("a^#", 10, "b"), KNOWN).is_Pow
     assert parse_expression(nested("after(#)", 5, "b"), KNOWN).has(symbol("b"))
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import calib
 from calib.base.names import Name
+from calib.problem.load_data import load_data
 from calib.problem.read import gather
 from tests.data.test_incomplete_rows import newest, outbreak
 
@@ -89,3 +90,32 @@ def test_a_count_with_a_digit_too_many_is_named(here):
         pd.DataFrame({"date": pd.date_range("2024-01-07", periods=9, freq="7D"), "new cases": counts})
     )
     assert any("The count of 330" in each for each in run.warnings)
+
+
+def test_a_backtest_from_mid_week_gives_the_baseline_the_same_days(here):
+    days = pd.date_range("2024-01-01", periods=91)
+    counts = pd.DataFrame({"date": days, "new cases": np.random.default_rng(1).poisson(20, 91)})
+    path = calib.new("flat", data=counts, disease="mpox", population=5e6, kind="new")
+    scores = calib.backtest(path, first="2024-03-16", every=28, weeks=2, cores=1, progress=False).details[
+        "scores"
+    ]
+    under_way, later = (scores.query(f"horizon == {horizon}").iloc[0] for horizon in (1, 2))
+    assert under_way["observed"] == counts["new cases"][70:77].sum()
+    assert under_way["baseline_wis"] < later["baseline_wis"] and under_way["wis"] < later["wis"]
+
+
+def test_a_part_of_a_week_is_left_out_once_editions_show_it_to_be_incomplete(here):
+    counts = pd.DataFrame(
+        {"date": pd.date_range("2024-01-01", periods=73), "new cases": 20 + np.arange(73) % 3}
+    )
+
+    def edition(days):
+        known = counts[:days].copy()
+        known.loc[days - 1, "new cases"] = 5
+        known.to_csv("daily.csv", index=False)
+
+    edition(66)
+    before = gather(calib.new("flat", data="daily.csv", disease="mpox", population=5e6, kind="new"))
+    edition(73)
+    after = load_data(before, before.data.series)
+    assert "3 in an unfinished period (a count of 48)" in str(after.data.accounts[Name("cases")])

@@ -143,7 +143,8 @@ def history(work):
 
 @step
 def nowcast(work):
-    if not work.draft.has(*LATE_REPORTS):
+    # Editions that end in mid-week have complete weeks, and leave out the days that are not.
+    if not work.draft.has(*LATE_REPORTS) or (work.draft.has("revised") and work.draft.has("midweek")):
         return
     answer = yield [work.run]
     table = table_in(answer.output)

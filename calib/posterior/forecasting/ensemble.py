@@ -144,10 +144,9 @@ def _with_days_in(course: Course, posterior: Posterior, random: np.random.Genera
     if observation is None or not observation.ends_short or observation.begin[-1] != course.begin:
         return course
     seen = likeliest(posterior, course.name, random)[-1]
-    to_come = (course.end[0] - observation.end[-1]) / (course.end[0] - course.begin)
 
     def completed(values: Floats) -> Floats:
-        return np.vstack([seen + to_come * values[:1], values[1:]])
+        return np.vstack([seen + observation.share_to_come * values[:1], values[1:]])
 
     quantiles = None if course.combined is None else completed(course.combined)
     return replace(course, draws=completed(course.draws), combined=quantiles)

@@ -52,6 +52,11 @@ class Periods:
         """Whether the last period has only the first few days of an `every`."""
         return is_cut_short(self.begin, self.end, self.reporting.every)
 
+    @property
+    def share_to_come(self) -> float:
+        """Of the days of a last period that `ends_short`."""
+        return float(1 - (self.end[-1] - self.begin[-1]) / (self.reporting.every or 1))
+
     def when_complete(self) -> "Periods":
         """As if every report were in."""
         return replace(self, late=None)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.base.arrays import FAN
+from calib.base.arrays import FAN, Floats
 from calib.base.clock import Day
 from calib.base.errors import (
     Fault,
@@ -32,6 +32,7 @@ from calib.posterior.reporting_interval import reported, reporting_interval_of
 from calib.posterior.summary import MCMC
 from calib.problem.fit import Fit
 from calib.problem.load_data import load_data
+from calib.problem.observation.observation import Observation
 from calib.problem.read import FitSource, gather
 from calib.problem.schema import ALL
 from calib.render.result import Result
@@ -214,6 +215,20 @@ def _known_at(whole: Fit, origins: list[float]) -> tuple[dict[float, Fit], dict[
     return known, failed
 
 
+def _baseline(observation: Observation, counts: Floats, days: float, end: float, horizon: int) -> Floats:
+    """For the period with this `end`. It knows as much of a period under way as the forecast did."""
+    known = observation.whole_periods
+    known = replace(known, value=counts[: len(known.value)])
+    # A series that lags behind the others has further to go than its horizon.
+    steps = max(horizon, round((end - known.end[-1]) / days))
+    quantiles = baseline(known, days, steps)
+    return (
+        counts[-1] + observation.share_to_come * quantiles
+        if observation.ends_short and steps == 1
+        else quantiles
+    )
+
+
 def _scored(whole: Fit, made: list[tuple[Fit, Forecast]]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each forecast whose period is in the data, and all their quantiles in the hubs' format."""
     clock, rows, simple = whole.clock, [], []
@@ -224,11 +239,10 @@ def _scored(whole: Fit, made: list[tuple[Fit, Forecast]]) -> tuple[pd.DataFrame,
             name, end = names.get(row["series"]), row["end"] + clock.origin
             if name and row["end"] <= whole.observations[name].end[-1]:
                 days = reporting_interval_of(fit, name).days
-                known = replace(fit.observations[name].series, value=np.array(forecast.counts[row["series"]]))
                 observed = reported(final[name], end, days)
                 rows.append(row | {"at": fit.horizon, "converged": forecast.converged, "observed": observed})
-                # A series that lags behind the others has further to go than its horizon.
-                simple.append(baseline(known, days, max(row["horizon"], round((end - known.end[-1]) / days))))
+                counts = np.array(forecast.counts[row["series"]])
+                simple.append(_baseline(fit.observations[name], counts, days, end, row["horizon"]))
     if not rows:
         raise refusal(
             Fault.OUT_OF_RANGE,
