@@ -557,7 +557,7 @@ def running_totals(draft, random):
     draft.observed["kind"] = "cumulative"
 
 
-LATE_REPORTS = ("report_dates", "editions", "revised")
+LATE_REPORTS = ("line_list", "report_dates", "editions", "revised")
 
 
 # Covariates' options
