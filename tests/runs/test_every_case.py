@@ -12,7 +12,7 @@ from calib.problem.load_data import load_data
 from calib.problem.read import gather
 from tests.data.test_incomplete_rows import newest, outbreak
 
-pytestmark = pytest.mark.filterwarnings("ignore::calib.TrustWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::calib.TrustWarning")]
 QUICK = {"method": "least-squares", "progress": False}
 
 

@@ -14,7 +14,7 @@ def test_the_seeds_draw_most_features():
     assert len(drawn) > 2 / 3 * len(FEATURES)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_step_gives_a_result(seed, tmp_path):
     trial = try_seed(seed, tmp_path)
