@@ -35,7 +35,7 @@ def every_case_is_fitted(work):
     for name, table in work.draft.fit["observe"].items():
         rows = summed(work.draft.known_on(name, work.day))
         if table.get("kind") == "level":
-            rows = rows[rows["day"] % table.get("every", 1) == 0]
+            rows = rows[(rows["day"] % table.get("every", 1) == 0) | (rows["day"] == rows["day"].max())]
         for group, own in rows.groupby(GROUP) if GROUP in rows else [(None, rows)]:
             series, total = stored_name(name, group), own[table.get("column", "count")].sum()
             # Only a part of a week whose reports editions show to be incomplete may be left out.
