@@ -101,7 +101,11 @@ def assert_run(work: Work, answer: Answer) -> None:
     summary = summary_of(work.run)
     assert summary["converged"] == (answer.status == DONE), "the exit status belies `converged`"
     end = str(summary["end"]).removeprefix("day ")
-    assert end == str(work.draft.moment(work.day)), f"the fit ends on {end}"
+    left_out = [each["reason"] for rows in summary["rows"].values() for each in rows["left_out"]]
+    # A part of a week that editions show to be incomplete is left out, and the run says so.
+    is_cut = work.draft.has("revised") and work.draft.has("midweek") and "in an unfinished period" in left_out
+    last_day = work.day // 7 * 7 if is_cut else work.day
+    assert end == str(work.draft.moment(last_day)), f"the fit ends on {end}"
     found = list(summary.get("groups") or {})
     assert sorted(found) == sorted(work.groups), f"the groups are {found}"
     if not summary.get("no_standard_errors_because"):

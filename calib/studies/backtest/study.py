@@ -196,6 +196,10 @@ def _origins(whole: Fit, first: Day | None, every: int, weeks: int) -> list[floa
                     f"should lie in the data, which run from {clock.last_day(ends[0])} to "
                     f"{clock.last_day(whole.horizon)}, and at least a week before their end.",
                 )
+        # Levels that are kept only every so many days can be scored only from one of those days.
+        step = max((each.reporting.every or 0 for each in whole.ongoing.values() if each.is_level), default=0)
+        if step and begin // step * step >= ends[0]:
+            begin = begin // step * step
     return np.arange(begin, last + 1e-6, every).tolist()
 
 
